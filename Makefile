@@ -1,0 +1,64 @@
+# NP ranks compute each study of `make paper`. With one, JOBS studies run side by side.
+NP ?= 1
+JOBS ?= $(if $(filter 1,$(NP)),$(shell env -u OMP_NUM_THREADS nproc),1)
+MPIEXEC ?= mpiexec
+
+export OMP_NUM_THREADS := 1
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+
+VENV_PYTHON := .venv/bin/python
+READY := .venv/ready
+LIBRARY := $(shell find adaptpp problems -name '*.py')
+STUDIES := $(foreach case,advection lshape smooth reaction,\
+    $(foreach p,1 2 3,build/paper/$(case)-$(p).json))
+
+.PHONY: paper setup test lint bench effectivity gallery clean
+.DELETE_ON_ERROR:
+
+paper: $(READY)
+	@$(MAKE) --no-print-directory -j $(JOBS) build/paper/reported
+	@echo "The report is results/README.md"
+
+build/paper/%.json: paper/studies.py $(LIBRARY) | $(READY)
+	@$(if $(filter 1,$(NP)),,$(MPIEXEC) -n $(NP)) $(VENV_PYTHON) -m paper.studies $@
+
+build/paper/reported: $(STUDIES) $(wildcard paper/*.py) $(shell test -e results/README.md || echo FORCE)
+	@$(VENV_PYTHON) -m paper.report build/paper results
+	@touch $@
+
+FORCE:
+
+setup: $(READY)
+
+$(READY): setup.cfg scripts/constraints.txt
+	@scripts/setup.sh
+
+test: $(READY)
+	$(VENV_PYTHON) -m pytest
+
+lint: $(READY)
+	$(VENV_PYTHON) -m ruff check .
+	$(VENV_PYTHON) -m ruff format --check .
+	$(VENV_PYTHON) -m mypy
+
+# PARTS picks some of: peers scaling large ranks start
+bench: $(READY) build/ngsolve/ready
+	$(VENV_PYTHON) benchmarks/bench.py $(PARTS)
+
+build/ngsolve/ready: | $(READY)
+	$(VENV_PYTHON) -m venv build/ngsolve
+	build/ngsolve/bin/python -m pip install --quiet ngsolve==6.2.2608 numpy
+	touch $@
+
+# SPE10 may name a .npy file with one layer of its permeability.
+effectivity: $(READY)
+	$(VENV_PYTHON) benchmarks/effectivity.py $(SPE10)
+
+gallery: $(READY)
+	$(VENV_PYTHON) examples/make_gallery.py
+
+clean:
+	rm -rf build .venv *.egg-info

@@ -1,0 +1,125 @@
+#!/usr/bin/env bash
+# Build PETSc and Firedrake into the virtual environment $1.
+# Each finished step leaves a stamp there, so an interrupted build resumes.
+set -euo pipefail
+
+stack=$1
+here=$(cd "$(dirname "$0")" && pwd)
+log=$stack/setup.log
+pins=(--constraint "$here/constraints.txt")
+packages=(build-essential gfortran python3-dev python3-venv git pkg-config ninja-build flex bison
+    libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libopenblas-dev libmumps-dev
+    libscalapack-openmpi-dev libptscotch-dev libscotch-dev libmetis-dev libsuitesparse-dev
+    libhwloc-dev zlib1g-dev)
+cores=$(env -u OMP_NUM_THREADS nproc)
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMP_NUM_THREADS=1
+unset PETSC_DIR PETSC_ARCH PYTHONPATH
+
+install_system_packages() {
+    local missing=() package sudo=()
+    if ! command -v dpkg-query >/dev/null; then
+        echo "setup: only Debian and Ubuntu are built for. Activate an environment that has" \
+            "Firedrake and run make again." >&2
+        exit 1
+    fi
+    for package in "${packages[@]}"; do
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *"ok installed" ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ((EUID != 0)); then
+        sudo=(sudo)
+        sudo -v || { echo "setup: ask an administrator to install: ${missing[*]}" >&2; exit 1; }
+    fi
+    run "system packages (1 min)" apt_install
+}
+
+apt_install() {
+    "${sudo[@]}" apt-get update
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y --no-install-recommends "${missing[@]}"
+}
+
+pip_install() { "$stack/bin/python" -m pip install "${pins[@]}" "$@"; }
+
+build_tools() {
+    "${PYTHON:-python3}" -m venv "$stack"
+    pip_install -U pip setuptools wheel cython numpy mpi4py pkgconfig pybind11 petsctools \
+        rtree firedrake-rtree libsupermesh
+}
+
+petsc() {
+    local suitesparse=libspqr.so,libumfpack.so,libklu.so,libcholmod.so,libbtf.so,libccolamd.so
+    suitesparse+=,libcolamd.so,libcamd.so,libamd.so,libsuitesparseconfig.so
+    local scotch=libptesmumps.so,libptscotch.so,libptscotcherr.so,libesmumps.so,libscotch.so
+    scotch+=,libscotcherr.so
+    local options=(--with-fortran-bindings=0 --with-x=0 "--with-make-np=$cores"
+        --COPTFLAGS=-O2 --CXXOPTFLAGS=-O2 --FOPTFLAGS=-O2
+        --with-blaslapack-lib=-lopenblas --with-zlib=1 --with-metis=1 --with-mumps=1
+        --with-scalapack-lib=-lscalapack-openmpi
+        "--with-hdf5-dir=/usr/lib/$(gcc -print-multiarch)/hdf5/openmpi"
+        --with-suitesparse-include=/usr/include/suitesparse "--with-suitesparse-lib=[$suitesparse]"
+        --with-ptscotch-include=/usr/include/scotch "--with-ptscotch-lib=[$scotch]")
+    # A wheel cached from another stack would carry that stack's paths.
+    PETSC_CONFIGURE_OPTIONS="${options[*]}" pip_install -v --no-cache-dir petsc
+}
+
+# Build isolation would compile a second mpi4py and PETSc.
+compile() {
+    PETSC_DIR=$("$stack/bin/python" -m petsc --prefix) CC=mpicc CXX=mpicxx HDF5_MPI=ON \
+        HDF5_PKGCONFIG_NAME=hdf5-openmpi PATH=$stack/bin:$PATH \
+        pip_install --no-cache-dir --no-build-isolation --no-deps "$@"
+}
+
+bindings() {
+    CFLAGS="-O1 -g0" compile petsc4py &
+    local petsc4py=$!
+    CFLAGS="-O1 -g0" compile --no-binary h5py h5py
+    wait $petsc4py
+}
+
+firedrake() { CFLAGS="-O2 -g0" compile firedrake; }
+
+dependencies() {
+    pip_install 'firedrake[check]' matplotlib meshio pandas mypy ruff
+    "$stack/bin/python" -c 'import firedrake'
+}
+
+# Run a function with its output in the log, and print a dot every ten seconds.
+run() {
+    local title=$1 start=$SECONDS status
+    printf 'setup: %s ' "$title"
+    (while sleep 10; do printf .; done) 9>&- &
+    local ticker=$!
+    trap "kill $ticker 2>/dev/null" EXIT
+    set +e
+    (set -e; "$2") >>"$log" 2>&1
+    status=$?
+    set -e
+    kill $ticker
+    trap - EXIT
+    if ((status)); then
+        printf ' failed\n'
+        tail -n 25 "$log" >&2
+        echo "setup: the whole log is $log. Run make again to resume." >&2
+        exit 1
+    fi
+    printf ' %d s\n' $((SECONDS - start))
+}
+
+step() {
+    [[ -e $stack/.done-$2 ]] && return
+    run "$1" "$2"
+    touch "$stack/.done-$2"
+}
+
+mkdir -p "$stack"
+exec 9>"$stack/.lock"
+flock -n 9 || { echo "setup: waiting for another build in $stack"; flock 9; }
+[[ -e $stack/.done-dependencies ]] || echo "setup: building in $stack, log in $log"
+install_system_packages
+step "1/5 build tools (1 min)" build_tools
+step "2/5 PETSc (5 to 10 min)" petsc
+step "3/5 petsc4py and h5py (3 min)" bindings
+step "4/5 Firedrake (2 min)" firedrake
+step "5/5 Python packages (1 min)" dependencies
