@@ -1,0 +1,57 @@
+"""Adaptive superconvergent mixed finite elements on Firedrake.
+
+Names are imported on first use, so that the command's help does not wait for Firedrake.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+if TYPE_CHECKING:
+    from .definitions.case import Case as Case
+    from .definitions.case import Dirichlet as Dirichlet
+    from .definitions.case import Flux as Flux
+    from .definitions.case import Robin as Robin
+    from .definitions.equation import Equation as Equation
+    from .definitions.exceptions import InputError as InputError
+    from .definitions.exceptions import SolveError as SolveError
+    from .definitions.fields import Field as Field
+    from .definitions.fields import Raster as Raster
+    from .definitions.shape import Shape as Shape
+    from .inputs.cases import load_case as load_case
+    from .loop import Result as Result
+    from .loop import adapt as adapt
+    from .standalone import estimate as estimate
+    from .standalone import postprocess as postprocess
+
+_HOMES = {
+    "Case": "definitions.case",
+    "Dirichlet": "definitions.case",
+    "Equation": "definitions.equation",
+    "Field": "definitions.fields",
+    "Flux": "definitions.case",
+    "InputError": "definitions.exceptions",
+    "Raster": "definitions.fields",
+    "Result": "loop",
+    "Robin": "definitions.case",
+    "Shape": "definitions.shape",
+    "SolveError": "definitions.exceptions",
+    "adapt": "loop",
+    "estimate": "standalone",
+    "load_case": "inputs.cases",
+    "postprocess": "standalone",
+}
+__all__ = list(_HOMES)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'adaptpp' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

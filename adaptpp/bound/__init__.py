@@ -1,0 +1,1 @@
+"""The guaranteed bound on the flux error. docs/bound.md derives it."""

@@ -1,0 +1,71 @@
+"""A case: an equation with its domain, data and boundary conditions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from .equation import Equation
+from .exceptions import InputError
+from .fields import Field
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    """u = value. Left out, the value comes from the case's exact solution, or is 0."""
+
+    value: Field = None
+
+
+@dataclass(frozen=True)
+class Flux:
+    """The outward q.n = value. Left out, it comes from the exact solution, or is 0."""
+
+    value: Field = None
+
+
+@dataclass(frozen=True)
+class Robin:
+    """q.n = h (u - ambient), h >= 0. Left out, ambient comes from the exact solution, or is 0."""
+
+    h: Field
+    ambient: Field = None
+
+
+Condition = Dirichlet | Flux | Robin
+
+
+@dataclass(frozen=True)
+class Case:
+    """What to solve.
+
+    `mesh` is a Firedrake mesh, a function that makes one, a `Shape` or a file. `boundary` maps
+    tag names or numbers to conditions, and "*" to the condition on the rest. Given `exact`, the
+    missing source and boundary data are derived from it and the errors are reported.
+    `exact_flux` is needed only where -A grad(exact) is not the whole flux. `probes` are points
+    at which the history records nu_h.
+    """
+
+    equation: Equation
+    mesh: Any
+    _: KW_ONLY
+    source: Field = None
+    boundary: Mapping[Any, Condition] | None = None
+    exact: Field = None
+    exact_flux: Field = None
+    probes: Sequence[Sequence[float]] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.equation, Equation):
+            raise InputError(
+                f"a case needs an instance of an Equation, such as Poisson(), not {self.equation}."
+            )
+        if not isinstance(self.boundary, Mapping | None):
+            raise InputError('boundary must be a dict, such as {"*": Dirichlet(0)}.')
+        for tag, condition in (self.boundary or {}).items():
+            if not isinstance(condition, Condition):
+                raise InputError(
+                    f"boundary {tag!r} is {condition!r}. Use Dirichlet(...), Flux(...) or "
+                    "Robin(...)."
+                )
+        if self.exact is None and self.exact_flux is not None:
+            raise InputError("exact_flux is given without exact. Give both.")

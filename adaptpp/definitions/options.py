@@ -1,0 +1,68 @@
+"""The options of a run, shared by `adapt` and the command."""
+
+from dataclasses import dataclass
+from math import inf
+from numbers import Integral, Real
+from os import PathLike
+
+from .exceptions import InputError, unknown
+
+CHOICES = {
+    "family": ("BDM", "RT", "HDG"),
+    "estimator": ("auto", "eta", "eta_tilde", "bound"),
+    "solver": ("auto", "direct", "iterative"),
+    "fields": ("all", "last"),
+}
+MAX_DEGREE = {2: 8, 3: 5}
+DEFAULT_LEVELS = 12
+DEFAULT_MAX_CELLS = {"without tolerance": 50_000, "per rank": 1_000_000}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """docs/running.md describes each option."""
+
+    degree: int = 1
+    family: str = "BDM"
+    estimator: str = "auto"
+    theta: float = 0.5
+    uniform: bool = False
+    levels: int | None = None
+    max_cells: int | None = None
+    tol: float | None = None
+    rtol: float | None = None
+    solver: str = "auto"
+    output: str | PathLike[str] | None = None
+    resume: bool = False
+    overwrite: bool = False
+    fields: str = "all"
+    wall_time: float | None = None
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown(name, getattr(self, name), choices)
+        most = MAX_DEGREE[2]
+        self._require("degree", Integral, most, f"an integer from 1 to {most}")
+        self._require("theta", Real, 1, "above 0 and at most 1")
+        for name in ("levels", "max_cells"):
+            if getattr(self, name) is not None:
+                self._require(name, Integral, inf, "a positive integer")
+        for name in ("tol", "rtol", "wall_time"):
+            if getattr(self, name) is not None:
+                self._require(name, Real, inf, "a positive number")
+        if self.resume and self.output is None:
+            raise InputError("resume needs the output folder of the run to continue.")
+        if self.resume and self.overwrite:
+            raise InputError("resume continues a run and overwrite replaces it. Choose one.")
+
+    def _require(self, name: str, kind: type, most: float, wanted: str) -> None:
+        value = getattr(self, name)
+        right_kind = isinstance(value, kind) and not isinstance(value, bool)
+        if not (right_kind and 0 < value <= most and value < inf):
+            raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.tol is not None or self.rtol is not None

@@ -1,0 +1,1 @@
+"""From names and case files to cases."""

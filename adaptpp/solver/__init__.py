@@ -1,0 +1,1 @@
+"""The hybridized mixed solve: spaces, local blocks, the trace system and Newton."""

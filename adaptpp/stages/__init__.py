@@ -1,0 +1,1 @@
+"""The stages of one level. Each takes values and returns values."""
