@@ -1,0 +1,72 @@
+"""Element tensors of forms and Slate expressions, as arrays with a row for each owned cell."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import ufl
+from firedrake import Function, FunctionSpace, TensorFunctionSpace, VectorFunctionSpace
+
+from .internals import cell_kernels, cell_values
+from .pointwise import constant_space
+
+
+class CellTensors:
+    """The element tensors of an expression. Here `ds` runs over all the facets of a cell.
+
+    Construction is collective and reads the coefficients, except those whose values on each
+    cell are `given`. Indexing computes some of the cells.
+    """
+
+    def __init__(
+        self,
+        expression: Any,
+        mesh: Any,
+        max_degree: int,
+        given: Mapping[Any, np.ndarray] | None = None,
+    ) -> None:
+        self.kernels = cell_kernels(expression, mesh, max_degree)
+        self.shape = self.kernels[0].shape
+        self.coordinates = cell_values(mesh.coordinates)
+        given = given or {}
+        self.inputs = [
+            [given[f] if f in given else cell_values(f) for f in kernel.coefficients]
+            for kernel in self.kernels
+        ]
+
+    def __getitem__(self, cells: slice | np.ndarray) -> np.ndarray:
+        coordinates = self.coordinates[cells]
+        tensors = np.zeros((len(coordinates), *self.shape))
+        for kernel, inputs in zip(self.kernels, self.inputs, strict=True):
+            for facet in range(coordinates.shape[1] if kernel.on_facets else 1):
+                kernel(tensors, coordinates, [values[cells] for values in inputs], facet)
+        return tensors
+
+
+def space_of(mesh: Any, family: str, degree: int, shape: tuple[int, ...] = ()) -> Any:
+    """A function space with values, or rows, of the given shape."""
+    if not shape:
+        return FunctionSpace(mesh, family, degree)
+    if len(shape) == 1:
+        return VectorFunctionSpace(mesh, family, degree, dim=shape[0])
+    return TensorFunctionSpace(mesh, family, degree, shape=shape)
+
+
+def from_cells(space: Any, cellwise: np.ndarray, name: str | None = None) -> Function:
+    """The discontinuous function with the given degrees of freedom on each owned cell."""
+    function = Function(space, name=name)
+    values = function.dat.data_wo
+    nodes = space.cell_node_map().values
+    values[nodes] = cellwise.reshape(nodes.shape + values.shape[1:])
+    return function
+
+
+def piecewise_constant(mesh: Any, values: np.ndarray, name: str | None = None) -> Function:
+    return from_cells(space_of(mesh, "DG", 0, values.shape[1:]), values, name)
+
+
+def cell_integrals(integrands: Sequence[Any], mesh: Any, max_degree: int) -> np.ndarray:
+    """(cells, integrands), by one kernel and one Gauss rule."""
+    test = ufl.TestFunction(constant_space(mesh, (len(integrands),)))
+    form = ufl.inner(ufl.as_vector(integrands), test) * ufl.dx(mesh)
+    return CellTensors(form, mesh, max_degree)[:]

@@ -1,0 +1,200 @@
+"""UFL expressions evaluated at any points of the cells, by one kernel for all degrees."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from math import factorial, prod
+from typing import Any
+
+import numpy as np
+import ufl
+from finat.ufl import TensorElement
+from firedrake import Function
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.classes import Coefficient, FacetNormal, Grad, SpatialCoordinate
+from ufl.core.expr import Expr
+from ufl.corealg.traversal import unique_post_traversal
+
+from ..definitions.fields import Raster, pixel_values
+from . import reference
+from .geometry import Geometry, Simplices, determinants
+from .internals import cell_kernels, cell_values, fiat_element
+
+POINTS_PER_CALL = 2**16
+
+
+def expand(expression: Any) -> Any:
+    """The same expression or form in index notation, with derivatives only of its terminals."""
+    return apply_derivatives(apply_algebra_lowering(expression))
+
+
+def flatten(*expressions: Expr) -> Expr:
+    """One vector of all the components of the expressions."""
+    terms = map(ufl.as_ufl, expressions)
+    return ufl.as_vector(
+        [term[i] if i else term for term in terms for i in np.ndindex(term.ufl_shape)]
+    )
+
+
+def constant_space(mesh: Any, shape: tuple[int, ...]) -> ufl.FunctionSpace:
+    """A symbolic space of piecewise constants, which costs no numbering of the mesh."""
+    return ufl.FunctionSpace(mesh, TensorElement("DG", mesh.ufl_cell(), 0, shape=shape or (1,)))
+
+
+class Given(Coefficient):
+    """A coefficient with one value for each simplex on which an expression is evaluated."""
+
+    def __new__(cls, mesh: Any, values: np.ndarray) -> "Given":
+        return object.__new__(cls)
+
+    def __init__(self, mesh: Any, values: np.ndarray) -> None:
+        super().__init__(constant_space(mesh, values.shape[1:]))
+        self.values = values.reshape(len(values), prod(values.shape[1:]))
+
+
+class Pointwise:
+    """An expression of the coordinate, the normal, constants, functions and their gradients.
+
+    A function in `rasters` stands for that raster. Construction is collective, and use is not.
+    """
+
+    def __init__(
+        self, expression: Expr, geometry: Geometry, rasters: Mapping[Any, Raster] | None = None
+    ) -> None:
+        mesh = geometry.mesh
+        self.geometry = geometry
+        self.rasters = rasters or {}
+        expression = expand(flatten(expression))
+        (self.size,) = expression.ufl_shape
+        position = SpatialCoordinate(mesh)
+        kinds = Coefficient | Grad | FacetNormal
+        terms = [position, *(t for t in unique_post_traversal(expression) if isinstance(t, kinds))]
+        slots = {term: Coefficient(constant_space(mesh, term.ufl_shape)) for term in terms}
+        replacements = {term: slot if term.ufl_shape else slot[0] for term, slot in slots.items()}
+        test = ufl.TestFunction(constant_space(mesh, (self.size,)))
+        integrand = ufl.inner(ufl.replace(expression, replacements), test)
+        form = factorial(geometry.dimension) * integrand * ufl.dx(mesh, degree=0)
+        self.kernels = [] if form.empty() else cell_kernels(form, mesh, 0, shared_coordinates=True)
+        self.inputs = [position, *(t for t in terms[1:] if slots[t] in form.coefficients())]
+        self.slots = [slots[term] for term in self.inputs]
+        self.degrees = [self._degree(term) for term in self.inputs]
+        functions = map(_function, self.inputs)
+        self.cell_values = {f: cell_values(f) for f in functions if isinstance(f, Function)}
+        self.reference_cell = np.eye(geometry.dimension + 1)[:, 1:].copy()
+
+    def _degree(self, term: Expr) -> int:
+        function = _function(term)
+        if function is None:
+            return int(isinstance(term, SpatialCoordinate))
+        return max(function.ufl_element().embedded_superdegree - isinstance(term, Grad), 0)
+
+    def nodal_values(self, simplices: Simplices, rows: Any) -> list[np.ndarray]:
+        """Each input at the Lagrange nodes of `simplices[rows]`: (nodes, simplices, components)."""
+        chosen = simplices[rows]
+        values = []
+        for term, degree in zip(self.inputs, self.degrees, strict=True):
+            if isinstance(term, SpatialCoordinate):
+                values.append(np.moveaxis(_just_inside(chosen), 1, 0))
+            elif isinstance(term, FacetNormal):
+                values.append(chosen.normals[None])
+            elif isinstance(term, Given):
+                values.append(term.values[rows][None])
+            else:
+                values.append(self._function_values(term, degree, chosen))
+        return values
+
+    def _function_values(self, term: Expr, degree: int, simplices: Simplices) -> np.ndarray:
+        function, gradient = _function(term), isinstance(term, Grad)
+        dofs = self.cell_values[function][simplices.cells]
+        element = fiat_element(function.ufl_element())
+        if element.degree() == 0 and not gradient:
+            return np.moveaxis(dofs, 1, 0)
+        dimension, count = self.geometry.dimension, len(simplices)
+        node_count = reference.lagrange(simplices.dimension, degree).space_dimension()
+        values = np.empty(
+            (count, dofs.shape[2], node_count * prod(term.ufl_shape) // dofs.shape[2])
+        )
+        codes = simplices.corners @ 4 ** np.arange(simplices.dimension + 1)
+        for code, first in zip(*np.unique(codes, return_index=True), strict=True):
+            table = _table(element, tuple(simplices.corners[first]), degree, gradient)
+            group = codes == code
+            values[group] = np.tensordot(dofs[group], table, (1, 0))
+        if gradient:
+            gradients = self.geometry.barycentric_gradients(simplices.cells)[:, 1:]
+            values = values.reshape(count, -1, dimension) @ gradients
+        if element.value_shape():
+            edges = self.geometry.edges(simplices.cells)
+            piola = edges / determinants(edges)[:, None, None]
+            if gradient:
+                values = piola.mT[:, None] @ values.reshape(count, -1, dimension, dimension)
+            else:
+                values = values.reshape(count, -1, dimension) @ piola
+        values = values.reshape(count, dofs.shape[2], node_count, -1)
+        return np.moveaxis(values, 2, 0).reshape(node_count, count, -1)
+
+    def evaluate(self, tables: Sequence[np.ndarray], nodal: Sequence[np.ndarray]) -> np.ndarray:
+        """The expression at the points where `tables` tabulate each input's nodal basis."""
+        points, count = len(tables[0]), nodal[0].shape[1]
+        output = np.zeros((points * count, self.size))
+
+        def at_points(index: int) -> np.ndarray:
+            if self.inputs[index] in self.rasters:
+                positions = at_points(0).reshape(points * count, -1)
+                return pixel_values(self.rasters[self.inputs[index]], positions)
+            return tables[index] @ nodal[index].reshape(len(nodal[index]), -1)
+
+        for kernel in self.kernels:
+            arguments = [at_points(self.slots.index(slot)) for slot in kernel.coefficients]
+            kernel(output, self.reference_cell, arguments)
+        return output.reshape(points, count, self.size)
+
+    def tables(self, points: np.ndarray) -> list[np.ndarray]:
+        key = tuple(map(tuple, points))
+        return [_nodal_basis(degree, key) for degree in self.degrees]
+
+    def sample(self, simplices: Simplices, points: np.ndarray) -> np.ndarray:
+        """The values at barycentric `points` of each simplex: (simplices, points, components)."""
+        values = np.empty((len(simplices), len(points), self.size))
+        tables = self.tables(points)
+        for rows in chunks(len(simplices), POINTS_PER_CALL // len(points)):
+            nodal = self.nodal_values(simplices, rows)
+            values[rows] = self.evaluate(tables, nodal).transpose(1, 0, 2)
+        return values
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    size = max(size, 1)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def _function(term: Expr) -> Any:
+    term = term.ufl_operands[0] if isinstance(term, Grad) else term
+    return term if isinstance(term, Coefficient) else None
+
+
+def _just_inside(simplices: Simplices) -> np.ndarray:
+    """The vertices, moved into their cell by a few roundings.
+
+    Data with a jump or a branch cut along a facet are then read on the cell's side.
+    """
+    vertices = simplices.vertices
+    inward = simplices.geometry.vertices[simplices.cells].mean(axis=1, keepdims=True) - vertices
+    size = np.abs(inward).max(axis=2, keepdims=True)
+    step = 32 * np.finfo(float).eps * np.abs(vertices).max(axis=2, keepdims=True) / size
+    return vertices + np.clip(step, 1e-60, 1e-3) * inward
+
+
+@cache
+def _table(element: Any, corners: tuple[int, ...], degree: int, gradient: bool) -> np.ndarray:
+    """A cell's basis at the nodes of one of its simplices: (basis, nodes x components)."""
+    points = reference.nodes(reference.lagrange(len(corners) - 1, degree))
+    in_cell = points @ np.eye(element.ref_el.get_spatial_dimension() + 1)[list(corners)]
+    table = np.moveaxis(reference.tabulate(element, in_cell, gradient), 1, 0)
+    return table.reshape(len(table), -1)
+
+
+@cache
+def _nodal_basis(degree: int, points: tuple[tuple[float, ...], ...]) -> np.ndarray:
+    if degree == 1:
+        return np.array(points)
+    return reference.tabulate(reference.lagrange(len(points[0]) - 1, degree), np.array(points))
