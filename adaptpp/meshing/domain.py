@@ -1,0 +1,118 @@
+"""A distributed mesh with its tags, from whatever a case gives as its mesh."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from firedrake import COMM_WORLD, Mesh, MeshGeometry
+
+from ..definitions.exceptions import InputError
+from ..definitions.shape import Shape
+from ..support import internals
+from ..support.geometry import Geometry
+from ..support.internals import BOUNDARY_LABEL, CELL_LABEL, FACET_LABEL
+from ..support.parallel import largest, on_first_rank, raise_anywhere, total
+from . import files, plexes, shapes
+from .arrays import MeshArrays, check_cells
+from .tags import Tags
+
+
+@dataclass(frozen=True)
+class Domain:
+    """`plex` is the mesh without ghost cells or Firedrake's labels, which is cheaper to refine.
+
+    It is None for a mesh that the user made.
+    """
+
+    mesh: Any
+    plex: Any
+    materials: Tags
+    boundaries: Tags
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return Geometry(self.mesh)
+
+    @cached_property
+    def cell_count(self) -> int:
+        return int(total(self.mesh.comm, self.mesh.cell_set.size))
+
+    @cached_property
+    def imbalance(self) -> float:
+        comm = self.mesh.comm
+        return largest(comm, self.mesh.cell_set.size) * comm.size / self.cell_count
+
+    @cached_property
+    def cell_labels(self) -> np.ndarray:
+        return self._labels(CELL_LABEL, self.geometry.dimension)[:, 0]
+
+    @cached_property
+    def facet_labels(self) -> np.ndarray:
+        """(cells, facets of a cell)."""
+        return self._labels(FACET_LABEL, self.geometry.dimension - 1)
+
+    @cached_property
+    def exterior(self) -> np.ndarray:
+        """(cells, facets of a cell): whether the facet is on the boundary."""
+        return self._labels(BOUNDARY_LABEL, self.geometry.dimension - 1) == 1
+
+    def _labels(self, name: str, dimension: int) -> np.ndarray:
+        values = plexes.label_values(self.mesh.topology_dm, name)
+        return values[internals.closure_points(self.mesh, dimension)]
+
+    def with_plex(self, plex: Any) -> "Domain":
+        """The domain with the same tags on another DMPlex."""
+        return _on_plex(plex, self.materials, self.boundaries)
+
+
+def load_domain(source: Any) -> Domain:
+    """From a Firedrake mesh, a function that makes one, a shape or a file."""
+    if callable(source) and not isinstance(source, MeshGeometry):
+        source = source()
+    if isinstance(source, MeshGeometry):
+        return _adopt(source)
+    if isinstance(source, Shape):
+        domain = _distribute(on_first_rank(COMM_WORLD, lambda: shapes.build(source)))
+        aliases = shapes.side_names(len(source.divisions))
+        return replace(domain, boundaries=replace(domain.boundaries, aliases=aliases))
+    if isinstance(source, str | PathLike):
+        return _distribute(on_first_rank(COMM_WORLD, lambda: files.read(Path(source))))
+    raise InputError(
+        f"mesh must be a Firedrake mesh, a function that makes one, a Shape or a file, not "
+        f"{type(source).__name__}."
+    )
+
+
+def _distribute(arrays: MeshArrays | None) -> Domain:
+    plex, materials, boundaries = plexes.from_arrays(arrays, COMM_WORLD)
+    plexes.partition(plex)
+    return _on_plex(plex, materials, boundaries)
+
+
+def _on_plex(plex: Any, materials: Tags, boundaries: Tags) -> Domain:
+    settings = {"reorder": False, "distribution_parameters": {"partition": False}}
+    mesh = Mesh(plex.clone(), comm=plexes.communicator(plex), **settings)
+    return Domain(mesh, plex, materials, boundaries)
+
+
+def _adopt(mesh: Any) -> Domain:
+    cell, element = mesh.ufl_cell(), mesh.coordinates.ufl_element()
+    if cell.cellname not in ("triangle", "tetrahedron"):
+        raise InputError(f"the mesh has {cell.cellname} cells. Use triangles or tetrahedra.")
+    if mesh.geometric_dimension != cell.topological_dimension:
+        raise InputError("the mesh is a surface in 3D. Use a plane domain or a volume.")
+    if element.family() != "Lagrange":
+        raise InputError("the mesh is periodic, which is not supported. Use an ordinary mesh.")
+    if element.degree() != 1:
+        raise InputError("the mesh has curved cells. Use a mesh with straight sides.")
+    vertices = internals.cell_values(mesh.coordinates)
+    raise_anywhere(mesh.comm, lambda: check_cells(vertices))
+
+    def tags(name: str) -> Tags:
+        found = np.unique(plexes.label_values(mesh.topology_dm, name)).tolist()
+        return Tags({group: [group] for group in sorted(set(mesh.comm.allreduce(found)) - {-1})})
+
+    return Domain(mesh, None, tags(CELL_LABEL), tags(FACET_LABEL))
