@@ -1,0 +1,169 @@
+"""From a user's field to UFL on a domain."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import ufl
+from firedrake import Constant
+from ufl.algorithms import extract_coefficients
+from ufl.algorithms.analysis import extract_type
+from ufl.core.expr import Expr
+
+from ..definitions.exceptions import InputError
+from ..definitions.fields import Field, Raster, pixel_values
+from ..meshing.arrays import place
+from ..meshing.domain import Domain
+from ..support.local import piecewise_constant
+from ..support.parallel import anywhere
+
+
+class Binder:
+    """Numbers become Constants, so that cases which differ only in them share their kernels.
+
+    A raster becomes its values at the cells' centres, and `rasters` remembers which it was.
+    """
+
+    def __init__(self, domain: Domain, allow_functions: bool) -> None:
+        self.domain = domain
+        self.position = ufl.SpatialCoordinate(domain.mesh)
+        self.allow_functions = allow_functions
+        self.rasters: dict[Any, Raster] = {}
+
+    def shaped(self, field: Field, name: str, shape: tuple[int, ...]) -> Expr:
+        """A field that must have `shape`. A plain 0 fits any."""
+        if isinstance(field, Real) and field == 0 and shape:
+            field = np.zeros(shape)
+        expression = self.bind(field, name)
+        if expression.ufl_shape != shape:
+            raise InputError(
+                f"{name} is {_describe(expression.ufl_shape)}. Give {_describe(shape)}."
+            )
+        return expression
+
+    def bind(self, field: Field, name: str) -> Expr:
+        if isinstance(field, Expr):
+            return self._expression(field, name)
+        if isinstance(field, Real) and not isinstance(field, bool):
+            if not np.isfinite(float(field)):
+                raise InputError(f"{name} is {field}. Give a finite number.")
+            return Constant(float(field))
+        if isinstance(field, Raster):
+            return self._raster(field, name)
+        if isinstance(field, Mapping):
+            return self._by_material(field, name)
+        if isinstance(field, np.ndarray):
+            return self.bind(field.tolist(), name)
+        if isinstance(field, list | tuple) and 0 < len(field) <= 9:
+            parts = [self.bind(part, name) for part in field]
+            if len({part.ufl_shape for part in parts}) > 1:
+                raise InputError(f"the rows of {name} differ in length. Make them equal.")
+            return ufl.as_tensor(parts)
+        if callable(field):
+            return self.bind(self._call(field, name), name)
+        raise InputError(
+            f"{name} is {str(field)[:60]!r}. Give a number, a function of x that returns UFL, a "
+            "dict by material, a Raster, or a vector or tensor of these."
+        )
+
+    def _call(self, function: Callable[[Expr], Field], name: str) -> Field:
+        try:
+            return function(self.position)
+        except (TypeError, IndexError) as error:
+            raise InputError(
+                f"{name} failed on the coordinate x of a {len(self.position)}D mesh: {error}. It "
+                "takes one argument and must use the functions of ufl, not of math or numpy."
+            ) from error
+
+    def _expression(self, expression: Expr, name: str) -> Expr:
+        if extract_coefficients(expression) and not self.allow_functions:
+            raise InputError(
+                f"{name} holds a Firedrake Function, which cannot follow the refined mesh. Use a "
+                "function of x, a dict by material or a Raster."
+            )
+        positions = extract_type(expression, ufl.SpatialCoordinate) - {self.position}
+        return ufl.replace(expression, dict.fromkeys(positions, self.position))
+
+    def _raster(self, raster: Raster, name: str) -> Expr:
+        geometry = self.domain.geometry
+        slack = 1e-9 * geometry.length * np.array([[-1], [1]])
+        if (
+            raster.box.shape != geometry.box.shape
+            or (np.clip(geometry.box, *(raster.box + slack)) != geometry.box).any()
+        ):
+            raise InputError(
+                f"the raster of {name} covers {' to '.join(map(place, raster.box))}, and the mesh "
+                f"{' to '.join(map(place, geometry.box))}. Its box must contain the mesh."
+            )
+        values = pixel_values(raster, geometry.vertices.mean(axis=1))
+        function = piecewise_constant(geometry.mesh, values)
+        self.rasters[function] = raster
+        return function
+
+    def _by_material(self, field: Mapping[Any, Field], name: str) -> Expr:
+        domain = self.domain
+        index = assign(domain.materials, domain.cell_labels, field, "material", domain.mesh.comm)
+        if anywhere(domain.mesh.comm, index < 0):
+            missing = uncovered(domain.materials, domain.cell_labels[index < 0], domain.mesh.comm)
+            raise InputError(f'{name} has no value for the material {missing}. Add it, or "*".')
+        parts = [self.bind(part, f"{name} in {key!r}") for key, part in field.items()]
+        if all(isinstance(part, Constant) for part in parts):
+            values = np.array([float(part) for part in parts])
+            return piecewise_constant(domain.mesh, values[index])
+        if name == "diffusion" and any(part.ufl_shape for part in parts):
+            parts = [as_matrix(part, len(self.position)) for part in parts]
+        if len({part.ufl_shape for part in parts}) > 1:
+            raise InputError(f"{name} differs in shape between materials. Give all the same.")
+        return _select(piecewise_constant(domain.mesh, index), parts, 0)
+
+
+def assign(tags: Any, labels: np.ndarray, keys: Any, kind: str, comm: Any) -> np.ndarray:
+    """For each labelled element, the position of the key that covers it, or -1."""
+    keys = list(keys)
+    index = np.full(labels.shape, -1)
+    for position, key in enumerate(keys):
+        if key != "*":
+            members = tags.members(tags.find(key, kind), labels)
+            if earlier := comm.allreduce(index[members & (index >= 0)][:1].tolist()):
+                raise InputError(
+                    f"the {kind}s {keys[earlier[0]]!r} and {key!r} overlap, and both are given. "
+                    'Keep one, and use "*" for the rest.'
+                )
+            index[members] = position
+    if "*" in keys:
+        index[index < 0] = keys.index("*")
+    return index
+
+
+def uncovered(tags: Any, labels: np.ndarray, comm: Any) -> str:
+    """The names of the groups that elements with these labels are in."""
+    found = np.unique(comm.allreduce(np.unique(labels).tolist()))
+    names = [repr(tags.title(group)) for group in tags.values if tags.members(group, found).any()]
+    return ", ".join(names + ["without a tag"] * bool(-1 in found))
+
+
+def as_matrix(diffusion: Expr, dimension: int) -> Expr:
+    """A scalar as a multiple of the identity, and a vector as a diagonal."""
+    if not diffusion.ufl_shape:
+        return diffusion * ufl.Identity(dimension)
+    if diffusion.ufl_shape not in ((dimension,), (dimension, dimension)):
+        raise InputError(
+            f"diffusion is {_describe(diffusion.ufl_shape)} on a {dimension}D mesh. Give a scalar "
+            f"or {_describe((dimension, dimension))}."
+        )
+    return diffusion if len(diffusion.ufl_shape) == 2 else ufl.diag(diffusion)
+
+
+def _select(index: Expr, parts: list[Expr], first: int) -> Expr:
+    if len(parts) == 1:
+        return parts[0]
+    half = len(parts) // 2
+    lower, upper = _select(index, parts[:half], first), _select(index, parts[half:], first + half)
+    return ufl.conditional(ufl.lt(index, first + half - 0.5), lower, upper)
+
+
+def _describe(shape: tuple[int, ...]) -> str:
+    if len(shape) == 1:
+        return f"a vector of {shape[0]} components"
+    return f"a {' x '.join(map(str, shape))} tensor" if shape else "a scalar"

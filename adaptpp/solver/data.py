@@ -1,0 +1,100 @@
+"""The source and the boundary data, integrated against the discrete spaces."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ufl.core.expr import Expr
+
+from ..problem.problem import BoundaryPart, Problem
+from ..support import reference
+from ..support.geometry import Simplices
+from ..support.quadrature import integrate
+from .spaces import Spaces
+
+RTOL = 1e-7
+
+
+@dataclass(frozen=True)
+class Data:
+    """Arrays with a row for each cell.
+
+    `load` is (f, v) and `outflow` is <data, mu> on flux and Robin facets. `values` is the trace on
+    the Dirichlet facets, which `fixed` selects. `robin` is <h lambda, mu> for the `robin_cells`.
+    """
+
+    load: np.ndarray
+    outflow: np.ndarray
+    values: np.ndarray
+    fixed: np.ndarray
+    robin_cells: np.ndarray
+    robin: np.ndarray
+
+
+def integrate_data(problem: Problem, spaces: Spaces) -> Data:
+    count = problem.geometry.count
+    load = np.zeros((count, spaces.local_size))
+    source = source_moments(problem, spaces.scalar_element, spaces.degree)
+    load[:, spaces.flux_size :] = source.reshape(load[:, spaces.flux_size :].shape)
+
+    outflow, values = np.zeros((2, count, spaces.trace_size))
+    fixed = np.zeros(values.shape, dtype=bool)
+    robin_parts = [part for part in problem.boundary if part.transfer is not None]
+    robin_cells = np.unique(
+        np.concatenate([np.empty(0, int), *(p.facets.cells for p in robin_parts)])
+    )
+    robin = np.zeros((len(robin_cells), spaces.trace_size, spaces.trace_size))
+    for part in problem.boundary:
+        facets, element = part.facets, spaces.facet_element
+        where = facets.cells, facets.facet_numbers
+        data = boundary_moments(problem, part, element, spaces.degree)
+        if part.is_dirichlet:
+            means = data / facets.measures[:, None, None]
+            spaces.by_facet(values)[where] = np.linalg.solve(reference.mass(element), means)
+            spaces.by_facet(fixed)[where] = True
+        else:
+            spaces.by_facet(outflow)[where] = data
+        if part.transfer is not None:
+            rows = np.searchsorted(robin_cells, facets.cells)[:, None, None]
+            dofs = facets.facet_numbers[:, None] * spaces.facet_size + np.arange(spaces.facet_size)
+            robin[rows, dofs[:, :, None], dofs[:, None, :]] = _robin_blocks(problem, part, spaces)
+    return Data(load, outflow, values, fixed, robin_cells, robin)
+
+
+def source_moments(problem: Problem, test: Any, degree: int) -> np.ndarray:
+    cells, noise = problem.geometry.cells, 0.0
+    if problem.case.source is None and problem.exact is not None:
+        # A derived source that is zero comes out as the round-off of the flux's derivatives.
+        noise = 10 * problem.round_off(problem.exact_flux, cells) / problem.geometry.length
+    return moments(problem, problem.source, "the source", cells, test, degree, noise)
+
+
+def boundary_moments(problem: Problem, part: BoundaryPart, test: Any, degree: int) -> np.ndarray:
+    noise = problem.round_off(part.data, part.facets)
+    return moments(problem, part.data, part.name, part.facets, test, degree, noise)
+
+
+def moments(
+    problem: Problem,
+    data: Expr,
+    name: str,
+    simplices: Simplices,
+    test: Any,
+    degree: int,
+    noise: float = 0.0,
+) -> np.ndarray:
+    """(simplices, basis of `test`, components)."""
+    rule = test.degree() + degree + 2
+    result = integrate(problem.pointwise(data), simplices, rule, RTOL, noise, test).moments
+    problem.require_finite(result, simplices, name)
+    return result
+
+
+def _robin_blocks(problem: Problem, part: BoundaryPart, spaces: Spaces) -> np.ndarray:
+    """A product of two basis functions is its own interpolant of twice the degree."""
+    element = spaces.facet_element
+    products = reference.lagrange(problem.dimension - 1, 2 * element.degree())
+    weights = moments(problem, part.transfer, part.name, part.facets, products, spaces.degree)
+    basis = reference.tabulate(element, reference.nodes(products))
+    blocks = np.einsum("fk,ki,kj->fij", weights[..., 0], basis, basis)
+    return np.kron(blocks, np.eye(spaces.components))

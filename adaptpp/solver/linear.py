@@ -1,0 +1,178 @@
+"""PETSc solvers for the trace system: a factorisation, or Krylov with an auxiliary space."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+from petsctools import OptionsManager
+
+from ..definitions.exceptions import SolveError
+from ..support import reference
+from ..support.geometry import facet_corners
+from ..support.local import space_of
+from ..support.numbering import Numbering, sum_blocks
+from .spaces import Spaces
+
+MAX_ITERATIONS = 500
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`energy` is the algebraic error that the iterative solver may leave, in the energy norm.
+
+    A factorisation fails if it leaves more than `residual` of the right-hand side.
+    """
+
+    solver: str = "auto"
+    energy: float = 0.0
+    residual: float = 1e-6
+
+
+class CoarseSpace:
+    """Continuous P1 functions, whose traces carry the smooth part of the error."""
+
+    def __init__(self, spaces: Spaces, fixed: np.ndarray) -> None:
+        dimension = spaces.mesh.geometric_dimension
+        self.traces, self.fixed = spaces.traces, fixed
+        self.vertices = Numbering.of(space_of(spaces.mesh, "CG", 1), spaces.components)
+        nodes, corners = reference.nodes(spaces.facet_element), np.eye(dimension + 1)
+        values = np.vstack([nodes @ corners[facet] for facet in facet_corners(dimension)])
+        self.embedding = np.kron(values, np.eye(spaces.components))
+        self.blocks = np.empty((len(fixed), *[self.embedding.shape[1]] * 2))
+
+    def add(self, blocks: np.ndarray, cells: slice) -> None:
+        """Take the Galerkin product of some cells' trace blocks, without the fixed unknowns."""
+        embedding = self.embedding * ~self.fixed[cells, :, None]
+        self.blocks[cells] = embedding.mT @ blocks @ embedding
+
+    def operator(self) -> Any:
+        matrix = sum_blocks(self.vertices, self.vertices, self.blocks)
+        diagonal = matrix.getDiagonal()
+        diagonal.array[diagonal.array == 0] = 1  # a vertex with only fixed facets
+        matrix.setDiagonal(diagonal)
+        return matrix
+
+    def interpolation(self) -> Any:
+        """Each rank writes the rows of its facets, which may have reached it only as ghosts."""
+        share = ~self.fixed / self.traces.read(self.traces.multiplicity)
+        rows, columns = np.nonzero(self.embedding)
+        matrix = PETSc.Mat().create(self.traces.comm)
+        matrix.setSizes((self.traces.size, self.vertices.size))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(
+            self.traces.indices()[:, rows].ravel(), self.vertices.indices()[:, columns].ravel()
+        )
+        matrix.setValuesCOO((share[:, rows] * self.embedding[rows, columns]).ravel())
+        return matrix
+
+
+class LinearSolver:
+    """Tries its methods in turn. PETSc options with the prefix adaptpp_ override their settings."""
+
+    def __init__(
+        self, matrix: Any, symmetric: bool, accuracy: Accuracy, coarse: CoarseSpace | None = None
+    ) -> None:
+        self.matrix, self.symmetric, self.accuracy, self.coarse = (
+            matrix,
+            symmetric,
+            accuracy,
+            coarse,
+        )
+        self.methods = ["iterative"] * bool(coarse) + ["cholesky"] * symmetric + ["lu", "roomy lu"]
+        self.ksp: Any = None
+        self.iterations = 0
+
+    def solve(self, right: Any) -> Any:
+        solution = right.duplicate()
+        while self.methods:
+            if self.ksp is None:
+                self._set_up(self.methods[0])
+            with self.options.inserted_options():
+                self.ksp.solve(right, solution)
+            if self._succeeded(right, solution):
+                return solution
+            if self.methods.pop(0) == "iterative":
+                warnings.warn(
+                    f"the iterative solver did not converge in {self.ksp.its} iterations (PETSc's "
+                    f"reason {self.ksp.reason}). Falling back to the direct solver.",
+                    stacklevel=1,
+                )
+            self.ksp.destroy()
+            self.ksp = None
+        raise SolveError(
+            "the linear system is singular or too ill-conditioned, or memory ran out. Check that "
+            "every connected part of the domain has a Dirichlet or Robin condition."
+        )
+
+    def _succeeded(self, right: Any, solution: Any) -> bool:
+        if self.ksp.reason <= 0 or not np.isfinite(solution.norm()):
+            return False
+        if self.methods[0] == "iterative":
+            self.iterations = max(self.iterations, self.ksp.its)
+            return True
+        residual = right.duplicate()
+        self.matrix.mult(solution, residual)
+        residual.axpy(-1, right)
+        return bool(residual.norm() <= self.accuracy.residual * right.norm())
+
+    def _set_up(self, method: str) -> None:
+        self.ksp = PETSc.KSP().create(self.matrix.comm)
+        if method == "iterative":
+            settings = self._two_levels()
+        else:
+            settings = self._factorisation(method)
+        self.options = OptionsManager(settings, "adaptpp_")
+        self.options.set_from_options(self.ksp)
+
+    def _factorisation(self, method: str) -> dict[str, Any]:
+        settings: dict[str, Any] = {
+            "ksp_type": "preonly",
+            "pc_type": method.split()[-1],
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_14": 400 if method == "roomy lu" else 30,
+        }
+        matrix = self.matrix
+        if method == "cholesky":
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            matrix = matrix.convert("sbaij", PETSc.Mat())
+            matrix.setOption(PETSc.Mat.Option.SPD, True)
+            settings["mat_mumps_icntl_7"] = 2  # minimum fill, ordering whole facets
+            settings["mat_mumps_icntl_15"] = -matrix.getBlockSize()
+        self.ksp.setOperators(matrix)
+        return settings
+
+    def _two_levels(self) -> dict[str, Any]:
+        assert self.coarse is not None
+        self.ksp.setOperators(self.matrix)
+        preconditioner = self.ksp.getPC()
+        preconditioner.setType("mg")
+        preconditioner.setMGLevels(2)
+        preconditioner.setMGInterpolation(1, self.coarse.interpolation())
+        preconditioner.getMGCoarseSolve().setOperators(self.coarse.operator())
+        settings: dict[str, Any] = {
+            "ksp_rtol": 1e-11,
+            "ksp_max_it": MAX_ITERATIONS,
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+            "mg_levels_pc_type": "sor",
+            "mg_coarse_ksp_type": "preonly",
+            "mg_coarse_pc_type": "gamg",
+            "mg_coarse_pc_gamg_threshold": 0.02,
+            "mg_coarse_pc_gamg_aggressive_coarsening": 0,
+            "mg_coarse_mg_levels_pc_type": "sor",
+        }
+        if self.symmetric:
+            # With a good preconditioner, the natural norm of the residual is the energy error.
+            return settings | {
+                "ksp_type": "cg",
+                "ksp_norm_type": "natural",
+                "ksp_atol": self.accuracy.energy or 1e-300,
+            }
+        return settings | {
+            "ksp_type": "gmres",
+            "ksp_gmres_restart": 60,
+            "ksp_pc_side": "right",
+            "ksp_atol": 1e-300,
+        }

@@ -1,0 +1,139 @@
+"""The paper's error measures against an exact solution, with the energy weights of A."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from firedrake import Constant
+from ufl import dot, grad, inner
+from ufl.core.expr import Expr
+
+from ..definitions.equation import energy, weighted
+from ..problem.balance import gradient
+from ..problem.problem import Problem
+from ..solver.data import moments
+from ..support import reference
+from ..support.geometry import Simplices
+from ..support.internals import fiat_element
+from ..support.local import cell_integrals, from_cells, space_of
+from ..support.parallel import root_of_total, total
+from ..support.pointwise import flatten
+from ..support.quadrature import integrate
+from .estimate import Indicators, normal_diffusion
+from .postprocess import Postprocessed, potential
+from .solve import Solution
+
+RTOL = 1e-4
+UNRESOLVED = 2e-3
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Squared errors on each owned cell.
+
+    `q_normal` is h_K / a |(q - q_h).n|^2 on the cell's boundary. A measure is NaN where its
+    integral does not converge, as `q_normal` does not for a flux that grows like r^-1/2 or faster.
+    """
+
+    u_l2: np.ndarray
+    nu_l2: np.ndarray
+    grad_nu: np.ndarray
+    grad_theta: np.ndarray
+    q_l2: np.ndarray
+    q_dual: np.ndarray
+    q_normal: np.ndarray
+
+
+def errors(
+    problem: Problem, solution: Solution, post: Postprocessed, indicators: Indicators
+) -> Errors:
+    comm, cells, diffusion = problem.comm, problem.geometry.cells, problem.diffusion
+    degree = post.nu.ufl_element().degree()
+    u, slope = _exact(problem, degree), gradient(problem.exact, problem.dimension)
+    flux_error = problem.exact_flux - solution.q
+    volume = total(comm, cells.measures)
+    u_noise = (
+        1e-24 * total(comm, solution.u.dat.data_ro.ravel() ** 2) / solution.u.function_space().dim()
+    )
+    q_noise = 1e-24 * total(comm, indicators.flux_energy) / volume
+
+    scalars = [inner(u - u_h, u - u_h) for u_h in (solution.u, post.nu)]
+    slopes = [energy(slope - grad(u_h), diffusion) for u_h in (post.nu, post.theta)]
+    integrand = flatten(*scalars, *slopes, energy(flux_error, ufl.inv(diffusion)))
+    noise = np.repeat([u_noise, q_noise], [2, 3])
+    squares = _converged(problem, integrand, cells, 2 * degree + 3, noise)
+
+    facets = problem.geometry.facets(np.ones(problem.domain.exterior.shape, dtype=bool))
+    normal_error = dot(flux_error, ufl.FacetNormal(problem.mesh))
+    integrand = inner(normal_error, normal_error) / normal_diffusion(problem)
+    normal = _converged(
+        problem, integrand, facets, 2 * degree + 3, q_noise, cells.diameters[facets.cells]
+    )
+    flux_noise = np.sqrt(q_noise * problem.greatest_diffusion)[:, None] / 10
+    dual = _dual_norms(problem, flux_error, degree, flux_noise)
+    return Errors(*squares.T, dual, facets.sum_by_cell(normal[:, 0]))
+
+
+def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> dict[str, float]:
+    """The history's columns."""
+    by_column = {
+        "err_u_l2": squares.u_l2,
+        "err_nu_l2": squares.nu_l2,
+        "err_grad_nu": squares.grad_nu,
+        "err_nu_1h": squares.grad_nu + indicators.jumps,
+        "err_q_l2": squares.q_l2,
+        "err_q_0h": squares.q_l2 + squares.q_normal,
+        "err_q_dual": squares.q_dual,
+        "err_q_star_h": squares.q_dual + squares.q_normal,
+        "err_full": squares.grad_nu + indicators.jumps + squares.q_l2 + squares.q_normal,
+    }
+    norms = {name: root_of_total(problem.comm, values) for name, values in by_column.items()}
+    eta, theta = (root_of_total(problem.comm, v) for v in (indicators.eta, squares.grad_theta))
+    norms["effectivity"] = eta / norms["err_full"] if norms["err_full"] else np.nan
+    norms["saturation"] = theta / norms["err_grad_nu"] if norms["err_grad_nu"] else np.nan
+    return norms
+
+
+def _exact(problem: Problem, degree: int) -> Expr:
+    """The exact solution; for a pure flux problem, the one with zero mean."""
+    if not problem.floats:
+        return problem.exact
+    cells, test = problem.geometry.cells, reference.lagrange(problem.dimension, 0)
+    integrals = moments(problem, problem.exact, "exact", cells, test, degree + 2)[:, 0]
+    mean = total(problem.comm, integrals) / total(problem.comm, cells.measures)
+    return problem.exact - Constant(mean.reshape(problem.shape))
+
+
+def _converged(
+    problem: Problem,
+    integrand: Expr,
+    simplices: Simplices,
+    degree: int,
+    noise: np.ndarray,
+    weights: np.ndarray | float = 1.0,
+) -> np.ndarray:
+    """The weighted integrals, or NaN for a component that quadrature could not settle."""
+    result = integrate(problem.pointwise(integrand), simplices, degree, RTOL, noise)
+    problem.require_finite(result.values, simplices, "the exact solution or its gradient")
+    weights = np.reshape(weights, (-1, 1))
+    values = weights * result.values
+    allowed = UNRESOLVED * values + weights * simplices.measures[:, None] * noise * 1e4
+    settled = total(problem.comm, weights * result.errors) <= total(problem.comm, allowed)
+    return np.where(settled, values, np.nan)
+
+
+def _dual_norms(problem: Problem, flux_error: Expr, degree: int, noise: np.ndarray) -> np.ndarray:
+    """The energy of the Riesz representative, of one degree more than nu.
+
+    Its load sees only the projection of the error onto the degree of the test gradients.
+    """
+    mesh, cells, diffusion = problem.mesh, problem.geometry.cells, problem.equation.diffusion
+    space = space_of(mesh, "DG", degree, flux_error.ufl_shape)
+    test = fiat_element(space.ufl_element())
+    integrals = integrate(
+        problem.pointwise(flux_error), cells, 2 * degree + 3, RTOL, noise, test
+    ).moments
+    values = np.linalg.inv(reference.mass(test)) @ integrals / cells.measures[:, None, None]
+    slope = weighted(from_cells(space, values), ufl.inv(diffusion))
+    representative = potential(slope, diffusion, np.zeros(1), mesh, degree + 1, "riesz")
+    return cell_integrals([energy(grad(representative), diffusion)], mesh, 2 * degree + 4)[:, 0]

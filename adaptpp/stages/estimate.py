@@ -1,0 +1,128 @@
+"""The paper's estimators, cell by cell and squared, with the energy weights of A.
+
+eta_tilde_K^2 = |A^1/2 grad epsilon|^2
+eta_K^2 = eta_tilde_K^2 + |A^-1/2 (q_h + A grad nu)|^2 + jumps of nu + boundary residuals
+"""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+import ufl
+from firedrake import Function
+from ufl import dot, grad
+from ufl.core.expr import Expr
+
+from ..definitions.equation import energy
+from ..problem.problem import BoundaryPart, Problem
+from ..problem.squares import square_integrals
+from ..support import reference
+from ..support.geometry import facet_corners, simplex_diameters, simplex_measures
+from ..support.internals import cell_values, fiat_element
+from ..support.numbering import Numbering
+from ..support.local import cell_integrals, space_of
+from ..support.parallel import largest
+from ..support.pointwise import Given
+from .postprocess import Postprocessed
+from .solve import Solution
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """Squares on each owned cell. `jumps` holds the terms of eta that the (1,h) norm shares.
+
+    `boundary_oscillation` is what the boundary residuals have beyond the degree of nu, and
+    `flux_energy` is |A^-1/2 q_h|^2.
+    """
+
+    eta_tilde: np.ndarray
+    eta: np.ndarray
+    jumps: np.ndarray
+    boundary_oscillation: np.ndarray
+    flux_energy: np.ndarray
+
+
+def estimate(problem: Problem, solution: Solution, post: Postprocessed) -> Indicators:
+    q, nu, diffusion = solution.q, post.nu, problem.equation.diffusion
+    gradient = problem.equation.gradient(q)
+    slopes = [grad(post.theta) - grad(nu), grad(nu) - gradient, gradient]
+    integrands = [energy(slope, diffusion) for slope in slopes]
+    degree = 2 * nu.ufl_element().degree() + 4
+    eta_tilde, mismatch, flux_energy = cell_integrals(integrands, problem.mesh, degree).T
+
+    jumps = _jumps(problem, nu)
+    robin, oscillation = np.zeros((2, len(jumps)))
+    for part in problem.boundary:
+        whole, rough = map(part.facets.sum_by_cell, _boundary_terms(problem, part, solution, nu))
+        if part.is_dirichlet:
+            jumps += whole
+        elif part.transfer is not None:
+            robin += whole
+        oscillation += rough
+    eta = eta_tilde + mismatch + jumps + robin + solution.flux_mismatch
+    return Indicators(eta_tilde, eta, jumps, oscillation, flux_energy)
+
+
+def _jumps(problem: Problem, nu: Function) -> np.ndarray:
+    """Half of a_F / h_F |[nu]|^2 for each inner facet, with a_F the harmonic mean of n.A.n.
+
+    The two sides meet in a vector over the facets. A dS integral would give the same, but building
+    Firedrake's facet maps for it takes longer than all the rest of the estimate.
+    """
+    geometry, element = problem.geometry, fiat_element(nu.ufl_element())
+    points, weights = reference.rule(problem.dimension - 1, 2 * element.degree())
+    corners = facet_corners(problem.dimension)
+    table = reference.tabulate(element, np.vstack(points @ np.eye(len(corners))[corners]))
+    values = np.tensordot(cell_values(nu), table, (1, 1))
+    values = values.reshape(*values.shape[:2], len(corners), len(points)).swapaxes(1, 2)
+    facets = Numbering.of(space_of(problem.mesh, "HDiv Trace", 0), prod(values.shape[2:]))
+    jumps = 2 * values - facets.shared(values)
+    squares = (jumps**2 @ weights).sum(axis=2)
+
+    diffusion = cell_values(problem.cell_diffusion)[:, 0]
+    if problem.diffusion.ufl_shape:
+        normals = geometry.barycentric_gradients(geometry.cells.cells)
+        fluxes = normals @ diffusion.reshape(-1, *problem.diffusion.ufl_shape)
+        diffusion = np.vecdot(fluxes, normals) / np.vecdot(normals, normals)
+    resistances = np.broadcast_to(1 / diffusion, squares.shape)
+    squares /= Numbering.of(space_of(problem.mesh, "HDiv Trace", 0)).shared(resistances)
+    if problem.dimension == 3:
+        sides = geometry.vertices[:, corners].reshape(-1, 3, 3)
+        squares *= (simplex_measures(sides) / simplex_diameters(sides)).reshape(squares.shape)
+    return (squares * ~problem.domain.exterior).sum(axis=1)
+
+
+def normal_diffusion(problem: Problem) -> Expr:
+    diffusion = problem.cell_diffusion
+    return energy(ufl.FacetNormal(problem.mesh), diffusion) if diffusion.ufl_shape else diffusion
+
+
+def boundary_residual(problem: Problem, part: BoundaryPart, q: Function, u: Function) -> Expr:
+    if part.is_dirichlet:
+        return part.data - u
+    residual = part.data - dot(q, ufl.FacetNormal(problem.mesh))
+    return residual if part.transfer is None else residual + part.transfer * u
+
+
+def _boundary_terms(
+    problem: Problem, part: BoundaryPart, solution: Solution, nu: Function
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted squares of each facet's residual, and of its oscillation.
+
+    With k = n.A.n / h_F the weight is k for a Dirichlet condition, and k / (k + h)^2 for the
+    others: 1 / k for a flux, and the Dirichlet term again as h grows. All of a flux condition's
+    residual is oscillation, as q_h.n is the projection of its data.
+    """
+    facets = part.facets
+    conductance = normal_diffusion(problem) / Given(problem.mesh, facets.diameters)[0]
+    weight = ufl.sqrt(conductance)
+    if not part.is_dirichlet:
+        weight /= conductance + (0 if part.transfer is None else part.transfer)
+    residual = weight * boundary_residual(problem, part, solution.q, nu)
+    stiffest = np.sqrt(problem.greatest_diffusion[facets.cells] / facets.diameters)
+    noise = 1e-13 * largest(problem.comm, np.abs(nu.dat.data_ro)) * stiffest
+    degree = nu.ufl_element().degree()
+    result = square_integrals(problem, residual, facets, degree + 1, noise, degree)
+    problem.require_finite(result.squares, facets, part.name)
+    is_flux = not part.is_dirichlet and part.transfer is None
+    return result.squares, result.squares if is_flux else result.beyond_degree

@@ -1,0 +1,76 @@
+"""Data oscillation: what the mesh misses of the source, the boundary data and a raster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.core.expr import Expr
+
+from ..definitions.equation import energy, weighted
+from ..problem.problem import Problem
+from ..problem.squares import SquareIntegrals, square_integrals
+from ..support.parallel import root_of_total, total
+from ..support.quadrature import integrate
+from .estimate import Indicators
+from .postprocess import Postprocessed
+from .solve import Solution
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """`squares` is the indicator, and `residual` the part f - L(q_h, nu_h) before weighting."""
+
+    squares: np.ndarray
+    residual: SquareIntegrals
+
+
+def oscillation(
+    problem: Problem, solution: Solution, post: Postprocessed, indicators: Indicators
+) -> Oscillation:
+    """min(h_K^2 / (pi^2 a_K), 1 / c_K) |f - L(q_h, nu_h)|^2, with L from the plugin's form."""
+    residual = problem.source - problem.balance(solution.q, post.nu)
+    integrals = balance_integrals(problem, residual, post.nu.ufl_element().degree(), indicators)
+    reaction = 0.0
+    if problem.balance.is_linear:
+        reaction = problem.sample(problem.balance.reaction).min(axis=(1, 2))
+    squares = integrals.squares / np.maximum(poincare_constants(problem) ** -2, reaction)
+    squares += indicators.boundary_oscillation + _raster_oscillation(problem, solution.q)
+    return Oscillation(squares, integrals)
+
+
+def poincare_constants(problem: Problem) -> np.ndarray:
+    """P_K in |v - mean v|_K <= P_K |A^1/2 grad v|_K."""
+    return problem.geometry.cells.diameters / (np.pi * np.sqrt(problem.least_diffusion))
+
+
+def balance_integrals(
+    problem: Problem, residual: Expr, degree: int, indicators: Indicators
+) -> SquareIntegrals:
+    """Quadrature need not resolve what is far below eta, or the round-off of div q_h."""
+    comm, cells = problem.comm, problem.geometry.cells
+    negligible = 1e-6 * root_of_total(comm, indicators.eta)
+    negligible += 1e-12 * root_of_total(comm, indicators.flux_energy)
+    noise = (
+        negligible / np.sqrt(total(comm, len(cells)) * cells.measures) / poincare_constants(problem)
+    )
+    integrals = square_integrals(problem, residual, cells, degree, noise)
+    problem.require_finite(integrals.squares, cells, "the square of the source")
+    return integrals
+
+
+def _raster_oscillation(problem: Problem, q: Expr) -> np.ndarray | float:
+    """|A^1/2 (A^-1 - A_h^-1) q_h|^2: the solve reads a raster only at the cells' centres."""
+    diffusion = problem.diffusion
+    rasters = [
+        function for function in extract_coefficients(diffusion) if function in problem.rasters
+    ]
+    if not (rasters and problem.diffusion_varies):
+        return 0.0
+    sampled = ufl.replace(
+        diffusion, {function: function.copy(deepcopy=True) for function in rasters}
+    )
+    difference = weighted(q, ufl.inv(diffusion) - ufl.inv(sampled))
+    integrand = problem.pointwise(energy(difference, diffusion))
+    degree = 2 * q.ufl_element().embedded_superdegree
+    return integrate(integrand, problem.geometry.cells, degree, rtol=0.02).values[:, 0]

@@ -1,0 +1,34 @@
+"""Refinement of the marked cells by DMPlex's skeleton-based bisection."""
+
+from typing import Any
+
+import numpy as np
+from petsctools import inserted_options
+
+from ..meshing import plexes
+from ..meshing.domain import Domain
+from ..meshing.plexes import REFINE_LABEL
+from ..support import internals
+
+
+def marked_plex(domain: Domain, marked: np.ndarray) -> Any:
+    """A copy of the domain's DMPlex, without ghost cells, that has the marks as a label."""
+    mesh = domain.mesh
+    cells = internals.closure_points(mesh, domain.geometry.dimension)[marked, 0]
+    if domain.plex is None:
+        plex = plexes.from_mesh(mesh)
+    else:
+        plex, cells = domain.plex.clone(), internals.points_before_overlap(mesh, cells)
+    plexes.set_label(plex, REFINE_LABEL, cells, np.ones_like(cells))
+    if domain.plex is None:
+        plexes.partition(plex)
+    return plex
+
+
+def refine(plex: Any) -> Any:
+    """The conforming, balanced refinement that splits every edge of each marked cell."""
+    with inserted_options(parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=""):
+        refined = plex.adaptLabel(REFINE_LABEL)
+    refined.removeLabel(REFINE_LABEL)
+    plexes.rebalance(refined)
+    return refined
