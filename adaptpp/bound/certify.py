@@ -1,0 +1,113 @@
+"""|A^-1/2 (q - q_h)|^2 <= |A^-1/2 q_h + A^1/2 grad s|^2 + |R|^2, with R the residual of balance."""
+
+import numpy as np
+import ufl
+from firedrake import Function
+
+from ..definitions.equation import energy, weighted
+from ..problem.problem import Problem
+from ..problem.squares import SquareIntegrals, square_integrals
+from ..stages.estimate import Indicators, boundary_residual
+from ..stages.oscillation import Oscillation, balance_integrals, poincare_constants
+from ..support.local import cell_integrals
+from ..support.parallel import largest, root_of_total, total
+from ..support.quadrature import integrate
+from .friedrichs import trace_constants
+from .hypotheses import Coercivity, coercivity
+from .lifting import lifting
+from .reconstruction import reconstruct
+
+
+def bound_squares(
+    problem: Problem,
+    q: Function,
+    theta: Function,
+    indicators: Indicators,
+    oscillation: Oscillation,
+    friedrichs: float,
+) -> np.ndarray:
+    """Contributions of the cells that sum to the square of the bound. May raise NoBoundError."""
+    comm, cells = problem.comm, problem.geometry.cells
+    coefficients = coercivity(problem)
+    s = reconstruct(problem, q, theta)
+    lifted = lifting(problem, s)
+    mismatch = np.sqrt(_mismatch(problem, q, s, indicators))
+    mismatch += np.sqrt(problem.greatest_diffusion) * lifted.slope
+
+    residual = oscillation.residual
+    if not coefficients.is_pure_diffusion:
+        balance = problem.balance(-weighted(ufl.grad(s), problem.diffusion), s, ufl.grad(q))
+        degree = s.ufl_element().degree()
+        residual = balance_integrals(problem, problem.source - balance, degree, indicators)
+    roots = np.sqrt(cells.measures)
+    from_lifting = coefficients.speed * lifted.slope + coefficients.reaction * lifted.size * roots
+    fluctuation = np.sqrt(residual.beyond_degree + residual.square_errors) + from_lifting
+    weights = 1 / np.sqrt(np.maximum(poincare_constants(problem) ** -2, coefficients.mass))
+
+    traces, robin, defects = _boundary_terms(problem, q, s, coefficients, lifted.size, friedrichs)
+    means = (_largest_integral(residual) + defects) / roots + from_lifting
+    # A cell's mean residual is paid for by its own reaction, or by Friedrichs' inequality.
+    by_mass = coefficients.mass * friedrichs**2 >= 1
+    local = (weights * fluctuation + traces) ** 2 + robin
+    local[by_mass] += means[by_mass] ** 2 / coefficients.mass[by_mass]
+    spread = np.where(by_mass, 0, friedrichs * means) ** 2
+    norms = [root_of_total(comm, part) for part in (local, spread)]
+    shares = (
+        part * sum(norms) / norm for part, norm in zip((local, spread), norms, strict=True) if norm
+    )
+    return sum(shares, mismatch**2)
+
+
+def _mismatch(problem: Problem, q: Function, s: Function, indicators: Indicators) -> np.ndarray:
+    """|A^-1/2 q_h + A^1/2 grad s|^2 on each cell."""
+    diffusion, cells = problem.equation.diffusion, problem.geometry.cells
+    integrand = energy(ufl.grad(s) - problem.equation.gradient(q), diffusion)
+    degree = 2 * s.ufl_element().degree()
+    if not problem.diffusion_varies:
+        return cell_integrals([integrand], problem.mesh, degree)[:, 0]
+    noise = (
+        1e-24 * total(problem.comm, indicators.flux_energy) / total(problem.comm, cells.measures)
+    )
+    result = integrate(problem.pointwise(integrand), cells, degree, 1e-3, noise)
+    return (result.values + result.errors)[:, 0]
+
+
+def _boundary_terms(
+    problem: Problem,
+    q: Function,
+    s: Function,
+    coefficients: Coercivity,
+    lifted_size: np.ndarray,
+    friedrichs: float,
+) -> np.ndarray:
+    """The residuals of flux and Robin conditions, each charged in the cheaper of two ways.
+
+    By cell: the factor of the energy of v in the cell, the squared factor of its energy on the
+    boundary, and the net flow that joins the cell's mean residual.
+    """
+    terms = np.zeros((3, problem.geometry.count))
+    flux_noise = 1e-13 * largest(problem.comm, np.abs(s.dat.data_ro)) * problem.greatest_diffusion
+    for part in problem.boundary:
+        if part.is_dirichlet:
+            continue
+        facets, transfer = part.facets, coefficients.transfer[part.name]
+        noise = flux_noise[facets.cells] * (
+            1 / facets.diameters + transfer / problem.greatest_diffusion[facets.cells]
+        )
+        residual = boundary_residual(problem, part, q, s)
+        integrals = square_integrals(problem, residual, facets, s.ufl_element().degree(), noise)
+        from_lifting = transfer * lifted_size[facets.cells] * np.sqrt(facets.measures)
+        norms = np.sqrt(integrals.squares + integrals.square_errors) + from_lifting
+        net = _largest_integral(integrals) + from_lifting * np.sqrt(facets.measures)
+        by_trace = trace_constants(problem, facets) * norms
+        cost = by_trace + friedrichs * net / np.sqrt(problem.geometry.cells.measures[facets.cells])
+        energies = coefficients.boundary[part.name]
+        by_robin = norms**2 < energies * cost**2
+        terms[0] += facets.sum_by_cell(by_trace * ~by_robin)
+        terms[1] += facets.sum_by_cell(norms**2 / np.where(by_robin, energies, np.inf))
+        terms[2] += facets.sum_by_cell(net * ~by_robin)
+    return terms
+
+
+def _largest_integral(integrals: SquareIntegrals) -> np.ndarray:
+    return (np.abs(integrals.integrals) + integrals.integral_errors)[:, 0]

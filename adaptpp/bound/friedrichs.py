@@ -1,0 +1,86 @@
+"""A computable C with |v| <= C |||v||| for all v that vanish on the Dirichlet boundary."""
+
+import numpy as np
+import ufl
+from firedrake import DirichletBC
+from ufl.core.expr import Expr
+
+from ..definitions.case import Case, Flux
+from ..definitions.equation import Equation
+from ..definitions.exceptions import SolveError
+from ..problem.problem import Problem
+from ..stages.oscillation import poincare_constants
+from ..stages.solve import solve
+from ..support.geometry import Simplices
+from ..support.local import piecewise_constant
+from ..support.parallel import anywhere, largest, smallest, total
+from .hypotheses import Coercivity, NoBoundError
+
+
+class _Diffusion(Equation):
+    def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
+        return self.constitutive(q, u, p) + ufl.div(q) * v * ufl.dx
+
+
+def trace_constants(problem: Problem, facets: Simplices) -> np.ndarray:
+    """T_F in |v - mean_K v|_F <= T_F |A^1/2 grad v|_K."""
+    cells = facets.cells
+    ratios = facets.measures / problem.geometry.cells.measures[cells]
+    return poincare_constants(problem)[cells] * np.sqrt(
+        ratios * (1 + 2 * np.pi / problem.dimension)
+    )
+
+
+def friedrichs_constant(problem: Problem, coercivity: Coercivity) -> float:
+    comm, geometry = problem.comm, problem.geometry
+    if all(part.is_dirichlet for part in problem.boundary):
+        least_eigenvalue = np.pi**2 * np.sum(np.diff(geometry.box, axis=0) ** -2.0)
+        return float((least_eigenvalue * smallest(comm, problem.least_diffusion)) ** -0.5)
+    if (mass := smallest(comm, coercivity.mass)) > 0:
+        return float(mass**-0.5)
+
+    # Carry a unit source to the cells on which the energy controls v, by a flux sigma.
+    volumes, strengths = geometry.cells.measures, _anchor_strengths(problem, coercivity)
+    sink = total(comm, volumes) / total(comm, volumes * strengths)
+    source = 1 - sink * strengths
+    source -= total(comm, volumes * source) / total(comm, volumes)
+    case = Case(
+        _Diffusion(piecewise_constant(problem.mesh, problem.least_diffusion)),
+        problem.mesh,
+        source=piecewise_constant(problem.mesh, source),
+        boundary={"*": Flux(0)},
+    )
+    try:
+        sigma = solve(Problem(case, problem.domain, allow_functions=True), "RT", 1).q
+    except SolveError:
+        raise NoBoundError("the domain is not connected") from None
+    DirichletBC(sigma.function_space(), 0, "on_boundary").apply(sigma)
+    samples = problem.sample(ufl.as_vector([ufl.inner(sigma, sigma), ufl.div(sigma)]))
+    peak = largest(comm, samples[..., 0].max(axis=1) / problem.least_diffusion) * (1 + 1e-4)
+    margin = smallest(comm, samples[:, 0, 1] + sink * strengths)
+    if not margin > 0.5:
+        raise NoBoundError("round-off spoils the Friedrichs constant")
+    return float((np.sqrt(peak) + np.sqrt(peak + sink * margin)) / margin)
+
+
+def _anchor_strengths(problem: Problem, coercivity: Coercivity) -> np.ndarray:
+    """w_K with w_K |v|_K^2 <= the energy of v on K. A pure flux problem anchors v in one cell."""
+    poincare, volumes = poincare_constants(problem), problem.geometry.cells.measures
+    strengths = coercivity.mass.copy()
+    for part in problem.boundary:
+        facets = part.facets
+        with np.errstate(divide="ignore"):
+            leak = 0 if part.is_dirichlet else coercivity.boundary[part.name] ** -0.5
+        reach = np.sqrt(volumes[facets.cells] / facets.measures) * (
+            leak + trace_constants(problem, facets)
+        )
+        np.maximum.at(strengths, facets.cells, (poincare[facets.cells] + reach) ** -2)
+    if not anywhere(problem.comm, strengths):
+        if not problem.floats:
+            raise NoBoundError(
+                "the first mesh does not resolve the reaction or the Robin condition"
+            )
+        keys = problem.geometry.vertices.mean(axis=1) @ np.sqrt([1, 2, 3][: problem.dimension])
+        first = np.flatnonzero(keys == smallest(problem.comm, keys))
+        strengths[first] = poincare[first] ** -2
+    return strengths
