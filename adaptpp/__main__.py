@@ -1,0 +1,5 @@
+"""`python -m adaptpp` is the `adaptpp` command."""
+
+from .cli.main import main
+
+raise SystemExit(main())

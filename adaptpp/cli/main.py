@@ -1,0 +1,143 @@
+"""The command line. It imports the numerical stack only once the options are known to be good."""
+
+import argparse
+import os
+import re
+import sys
+import time
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import NoReturn
+
+from .. import __version__
+from ..definitions.exceptions import InputError
+from ..definitions.options import CHOICES, DEFAULT_LEVELS, Options
+
+NO_FIREDRAKE = (
+    "Firedrake is not installed in this Python environment. Activate one that has it (see "
+    "https://www.firedrakeproject.org/install.html), or run `make setup` in a clone of adaptpp."
+)
+CASE_HELP = "a built-in name (see `adaptpp list`), a .toml file, or a .py file that defines `case`"
+STATUSES = "exit status: 0 done, 1 failed, 2 bad input, 3 tolerance missed, 75 interrupted"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        given = vars(_parser().parse_args(arguments))
+        command, target = given.pop("command"), given.pop("target", None)
+        settings = {name: value for name, value in given.items() if name != "probe"}
+        Options(**{"output": ""} | settings)
+        if find_spec("firedrake") is None:
+            raise InputError(NO_FIREDRAKE)
+    except InputError as error:
+        if _launcher_rank() == 0:
+            print(f"adaptpp: error: {error}", file=sys.stderr)
+        else:
+            time.sleep(2)  # the first rank to exit ends the job, and the message must come first
+        return 2
+    del sys.argv[1:]  # PETSc would read them as its own options
+    from .commands import execute
+
+    return execute(command, target, given)
+
+
+def _launcher_rank() -> int:
+    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="adaptpp", description="Adaptive superconvergent mixed finite elements.")
+    parser.add_argument("--version", action="version", version=f"adaptpp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=epilog,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+
+    run = command("run", "solve a case adaptively", STATUSES)
+    run.add_argument("target", metavar="CASE", help=CASE_HELP)
+    _add_method(run)
+    _add_run_options(run)
+    check = command("check", "test a plugin's convergence rates on a manufactured solution")
+    check.add_argument(
+        "target", metavar="CASE", help=f"{CASE_HELP}; or a plugin, as NAME or FILE.py:CLASS"
+    )
+    _add_method(check)
+    plot = command("plot", "draw the pictures of a run again")
+    plot.add_argument("target", metavar="DIR", help="the output folder of the run")
+    command("list", "show the plugins and the built-in cases")
+    return parser
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--degree", type=int, metavar="P", help="polynomial degree of the flux (1)")
+    parser.add_argument("--family", type=str.upper, choices=CHOICES["family"], help="(BDM)")
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--estimator",
+        choices=CHOICES["estimator"],
+        help="what to mark on (auto: eta and oscillation)",
+    )
+    marking = parser.add_mutually_exclusive_group()
+    marking.add_argument("--theta", type=float, metavar="T", help="Doerfler's bulk fraction (0.5)")
+    marking.add_argument("--uniform", action="store_true", help="refine every cell")
+    add(
+        "--levels",
+        type=int,
+        metavar="N",
+        help=f"make N solves ({DEFAULT_LEVELS} without another limit)",
+    )
+    add("--max-cells", type=int, metavar="N", help="stop before a mesh with more cells")
+    add("--tol", type=float, metavar="E", help="stop when the energy error of the flux is below E")
+    add("--rtol", type=float, metavar="E", help="the same, relative to the flux's energy norm")
+    add("--solver", choices=CHOICES["solver"], help="for the trace system (auto: by its size)")
+    add("--output", metavar="DIR", help="folder for the results (a new one in runs/)")
+    add(
+        "--resume", action="store_true", help="continue from the folder's checkpoint, if it has one"
+    )
+    add("--overwrite", action="store_true", help="replace the results in the folder")
+    add("--fields", choices=CHOICES["fields"], help="levels whose ParaView files are kept (all)")
+    add(
+        "--wall-time",
+        type=_seconds,
+        metavar="TIME",
+        help="stop in time to resume: seconds or H:MM:SS",
+    )
+    add(
+        "--probe",
+        type=_point,
+        action="append",
+        metavar="X,Y[,Z]",
+        help="record nu_h at a point; may be repeated",
+    )
+
+
+def _seconds(text: str) -> float:
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither seconds nor H:MM:SS") from None
+
+
+def _point(text: str) -> list[float]:
+    try:
+        return [float(coordinate) for coordinate in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a point like 0.5,0.25") from None

@@ -1,0 +1,89 @@
+"""The output folder: one run at a time, and files that are replaced whole or not at all."""
+
+import errno
+import fcntl
+import os
+import warnings
+from pathlib import Path
+from typing import IO
+
+from ..definitions.exceptions import InputError
+
+HISTORY = "history.csv"
+CHECKPOINT = "checkpoint.h5"
+SERIES = "solution.pvd"
+FIELDS = "fields"
+CONVERGENCE_PICTURE = "convergence.png"
+SOLUTION_PICTURE = "solution.png"
+LOCK = ".lock"
+OWN_FILES = (
+    CHECKPOINT,
+    HISTORY,
+    SERIES,
+    CONVERGENCE_PICTURE,
+    SOLUTION_PICTURE,
+    f"{FIELDS}/level_*vtu",
+)
+
+
+def claim(folder: Path, resume: bool, overwrite: bool) -> IO[bytes]:
+    """The lock on the folder. It lasts until the file is closed or the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / LOCK).open("ab")
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {folder}: {error.strerror}. Choose another folder."
+        ) from None
+    try:
+        _acquire(lock, folder)
+        if resume and (folder / HISTORY).exists() and not (folder / CHECKPOINT).exists():
+            raise InputError(
+                f"{folder} has results but no {CHECKPOINT}. Use another folder, or --overwrite."
+            )
+        if results(folder) and not (resume or overwrite):
+            raise InputError(
+                f"{folder} already holds results. Continue them with --resume, replace them with "
+                "--overwrite, or choose another folder."
+            )
+    except InputError:
+        lock.close()
+        raise
+    return lock
+
+
+def _acquire(lock: IO[bytes], folder: Path) -> None:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise InputError(
+                f"another run is writing to {folder}. Wait, or choose another folder."
+            ) from None
+        warnings.warn(
+            f"the file system cannot lock {folder}. Start only one run there.", stacklevel=1
+        )
+
+
+def results(folder: Path) -> list[Path]:
+    """The files that a run wrote. No other file is ever touched."""
+    return [path for pattern in OWN_FILES for path in folder.glob(pattern)]
+
+
+def draft_of(path: Path) -> Path:
+    return path.with_name(path.name + ".partial")
+
+
+def publish(path: Path) -> None:
+    """Put the finished draft in the place of `path`, in one step."""
+    with draft_of(path).open("rb") as draft:
+        os.fsync(draft.fileno())
+    draft_of(path).replace(path)
+
+
+def write_atomically(path: Path, text: str) -> None:
+    try:
+        draft_of(path).write_text(text, encoding="utf-8")
+        publish(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None

@@ -1,0 +1,119 @@
+"""The ParaView series. Each rank writes its own piece, with Lagrange cells of the degree of nu_h."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import prod
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import meshio
+import numpy as np
+
+from ..level import Level
+from ..support.parallel import on_first_rank, raise_anywhere
+from ..support.pointwise import flatten
+from .folder import FIELDS, SERIES, write_atomically
+
+CELL_TYPES = {2: "VTK_LAGRANGE_TRIANGLE", 3: "VTK_LAGRANGE_TETRAHEDRON"}
+
+
+def write_level(folder: Path, level: Level, keep_earlier: bool) -> None:
+    problem, number = level.problem, level.row["level"]
+    comm, geometry, q, nu = problem.comm, problem.geometry, level.solution.q, level.post.nu
+    degree = nu.ufl_element().degree()
+    nodes = (
+        np.array(list(lagrange_nodes(degree * np.eye(problem.dimension + 1, dtype=int), degree)))
+        / degree
+    )
+    fields = {"nu": nu, "u": level.solution.u, "q": q, **problem.equation.outputs(q, nu)}
+    samples = problem.pointwise(flatten(*fields.values())).sample(geometry.cells, nodes)
+    samples = samples.reshape(-1, samples.shape[2])
+    ends = np.cumsum([0, *(prod(field.ufl_shape) for field in fields.values())])
+    point_data = {
+        name: _in_3d(samples[:, start:end].reshape(-1, *field.ufl_shape))
+        for (name, field), (start, end) in zip(fields.items(), pairwise(ends), strict=True)
+    }
+    cell_data = {name: np.sqrt(squares) for name, squares in level.squares.items()}
+    cell_data["material"] = problem.domain.materials.groups(problem.domain.cell_labels).astype(
+        float
+    )
+    points = _in_3d((nodes @ geometry.vertices).reshape(-1, problem.dimension))
+    cells = [(CELL_TYPES[problem.dimension], np.arange(len(points)).reshape(-1, len(nodes)))]
+
+    def piece(rank: int) -> Path:
+        return folder / FIELDS / f"level_{number:04d}_{rank}.vtu"
+
+    def write_piece() -> None:
+        if geometry.count:
+            data = {name: [values] for name, values in cell_data.items()}
+            meshio.Mesh(points, cells, point_data, data).write(
+                piece(comm.rank), compression=None, header_type="UInt64"
+            )
+
+    def write_indices() -> None:
+        index = folder / FIELDS / f"level_{number:04d}.pvtu"
+        pieces = [piece(rank) for rank, count in enumerate(counts) if count]
+        write_atomically(index, _level_index(pieces, point_data, cell_data))
+        for stale in set(folder.glob(f"{FIELDS}/level_{f'{number:04d}_' * keep_earlier}*vtu")) - {
+            index,
+            *pieces,
+        }:
+            stale.unlink()
+        write_atomically(folder / SERIES, _series_index(folder))
+
+    on_first_rank(comm, lambda: (folder / FIELDS).mkdir(exist_ok=True))
+    raise_anywhere(comm, write_piece)
+    counts = comm.gather(geometry.count)
+    on_first_rank(comm, write_indices)
+
+
+def lagrange_nodes(corners: np.ndarray, degree: int) -> Iterator[np.ndarray]:
+    """The lattice of a triangle or tetrahedron in VTK's order: vertices, edges, faces, inside."""
+    if degree <= 0:
+        yield from corners[: int(degree == 0)]
+        return
+    yield from corners
+    count = len(corners)
+    for start, end in [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)][: count * (count - 1) // 2]:
+        step = (corners[end] - corners[start]) // degree
+        yield from (corners[start] + i * step for i in range(1, degree))
+    faces = [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]] if count == 4 else []
+    for part in [*(corners[face] for face in faces), corners]:
+        inner = part + (part.sum(axis=0) - len(part) * part) // degree
+        yield from lagrange_nodes(inner, degree - len(part))
+
+
+def _in_3d(values: np.ndarray) -> np.ndarray:
+    """ParaView's vectors have three components and its tensors nine."""
+    padded = np.pad(values, [(0, 0), *((0, max(3 - extent, 0)) for extent in values.shape[1:])])
+    return padded.reshape(len(values), prod(padded.shape[1:])) if values.ndim > 1 else padded
+
+
+def _level_index(
+    pieces: list[Path], point_data: dict[str, np.ndarray], cell_data: dict[str, np.ndarray]
+) -> str:
+    root = Element("VTKFile", type="PUnstructuredGrid", version="1.0")
+    grid = SubElement(root, "PUnstructuredGrid", GhostLevel="0")
+    points = {"Points": np.empty((0, 3))}
+    for tag, arrays in (("PPoints", points), ("PPointData", point_data), ("PCellData", cell_data)):
+        group = SubElement(grid, tag)
+        for name, values in arrays.items():
+            SubElement(
+                group,
+                "PDataArray",
+                type="Float64",
+                Name=name,
+                NumberOfComponents=str(prod(values.shape[1:])),
+            )
+    for piece in pieces:
+        SubElement(grid, "Piece", Source=piece.name)
+    return tostring(root, encoding="unicode")
+
+
+def _series_index(folder: Path) -> str:
+    root = Element("VTKFile", type="Collection", version="0.1")
+    collection = SubElement(root, "Collection")
+    for index in sorted(folder.glob(f"{FIELDS}/level_*.pvtu")):
+        number = int(index.stem.removeprefix("level_"))
+        SubElement(collection, "DataSet", timestep=str(number), file=f"{FIELDS}/{index.name}")
+    return tostring(root, encoding="unicode")

@@ -1,0 +1,84 @@
+"""The postprocessor and the estimators, for the solution of anyone's own mixed or HDG solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import ufl
+from firedrake import Function
+
+from .definitions.case import Case, Condition
+from .definitions.equation import Equation
+from .definitions.exceptions import InputError
+from .definitions.fields import Field
+from .meshing.domain import load_domain
+from .problem.problem import Problem
+from .stages import estimate as estimating
+from .stages import postprocess as postprocessing
+from .stages.solve import Solution
+from .support.local import piecewise_constant
+from .support.parallel import root_of_total
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The paper's two estimators, and eta_K as a piecewise constant function."""
+
+    eta: float
+    eta_tilde: float
+    indicators: Function
+
+
+def postprocess(q_h: Function, u_h: Function, diffusion: Field = 1.0) -> tuple[Function, Function]:
+    """nu_h and epsilon_h for a flux q_h that approximates -diffusion grad u.
+
+    q_h is in BDM, RT or vector DG, and u_h in DG. For a vector u_h, q_h has a row for each
+    component. `diffusion` may also be a plugin, whose `gradient` then interprets q_h.
+    """
+    post = postprocessing.postprocess(q_h, u_h, _problem(q_h, u_h, diffusion, None).equation)
+    return post.nu, post.epsilon
+
+
+def estimate(
+    q_h: Function,
+    u_h: Function,
+    diffusion: Field = 1.0,
+    boundary: Mapping[Any, Condition] | None = None,
+) -> Estimate:
+    """The estimators for the arguments of `postprocess`. Without `boundary`, u = 0 on it."""
+    problem = _problem(q_h, u_h, diffusion, boundary)
+    post = postprocessing.postprocess(q_h, u_h, problem.equation)
+    squares = estimating.estimate(problem, Solution(q_h, u_h), post)
+    totals = (root_of_total(problem.comm, part) for part in (squares.eta, squares.eta_tilde))
+    return Estimate(*totals, piecewise_constant(problem.mesh, squares.eta**0.5, "eta"))
+
+
+class _Constitutive(Equation):
+    """The estimators need only the first equation."""
+
+    def form(self, q: Any, u: Any, p: Any, v: Any) -> ufl.Form:
+        return self.constitutive(q, u, p)
+
+
+class _VectorConstitutive(_Constitutive):
+    vector = True
+
+
+def _problem(q_h: Function, u_h: Function, diffusion: Field, boundary: Any) -> Problem:
+    if not (isinstance(q_h, Function) and isinstance(u_h, Function)):
+        raise InputError(
+            "q_h and u_h must be Functions. Take them from w.subfunctions, not split(w)."
+        )
+    mesh = u_h.function_space().mesh()
+    if q_h.function_space().mesh() is not mesh or q_h.ufl_shape != (
+        *u_h.ufl_shape,
+        mesh.geometric_dimension,
+    ):
+        raise InputError(
+            "q_h must have the shape of the gradient of u_h, on the same mesh. Pass the flux first."
+        )
+    if not isinstance(diffusion, Equation):
+        diffusion = (_VectorConstitutive if u_h.ufl_shape else _Constitutive)(diffusion)
+    return Problem(
+        Case(diffusion, mesh, boundary=boundary), load_domain(mesh), allow_functions=True
+    )

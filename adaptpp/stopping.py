@@ -1,0 +1,156 @@
+"""When a run ends, and the words for why."""
+
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from .definitions.options import DEFAULT_LEVELS, DEFAULT_MAX_CELLS, Options
+from .level import Row
+from .support.geometry import Geometry
+from .support.parallel import Comm, anywhere
+
+SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Ending:
+    """`status` is "done", "missed" (the tolerance) or "interrupted"."""
+
+    status: str
+    message: str
+
+
+def is_guaranteed(row: Row) -> bool:
+    return math.isfinite(row.get("bound", math.nan))
+
+
+def error_figure(row: Row) -> float:
+    """The bound where there is one, and otherwise the estimate."""
+    return row["bound"] if is_guaranteed(row) else math.hypot(row["eta"], row["oscillation"])
+
+
+def obstacle(geometry: Geometry, marked: np.ndarray) -> str | None:
+    """Why refining the marked cells would lead nowhere, if it would."""
+    if not anywhere(geometry.comm, marked):
+        return "every indicator is zero"
+    cells = geometry.cells[marked]
+    resolution = EPSILON * np.maximum(
+        geometry.length, 2**12 * np.abs(cells.vertices).max(axis=(1, 2))
+    )
+    if anywhere(geometry.comm, cells.diameters < resolution):
+        return "round-off ends the refinement: double precision cannot resolve smaller cells"
+    return None
+
+
+class StoppingRules:
+    def __init__(self, options: Options, comm: Comm, started: float) -> None:
+        self.options, self.comm, self.started = options, comm, started
+        self.levels, self.max_cells = options.levels, options.max_cells
+        if self.levels is None and self.max_cells is None:
+            if options.has_tolerance:
+                self.max_cells = DEFAULT_MAX_CELLS["per rank"] * comm.size
+            else:
+                self.levels, self.max_cells = DEFAULT_LEVELS, DEFAULT_MAX_CELLS["without tolerance"]
+        self.signalled = False
+        self.last_check = time.monotonic()
+
+    def after_level(self, rows: list[Row], blocked: str | None) -> Ending | None:
+        target = self._target(rows[-1])
+        if target is not None and error_figure(rows[-1]) <= target:
+            return Ending("done", f"Tolerance {self._tolerance()} met: {_figure(rows[-1])}.")
+        if target is not None and (self._below_round_off(rows) or _has_stalled(rows)):
+            return self._limit(rows, "round-off puts it out of reach")
+        if self.levels is not None and len(rows) >= self.levels:
+            return self._limit(rows, f"the limit of {self.levels} level(s) is reached")
+        return self._limit(rows, blocked) if blocked else None
+
+    def before_level(self, rows: list[Row], cells: int) -> Ending | None:
+        if self.max_cells is not None and cells > self.max_cells:
+            return self._limit(
+                rows,
+                f"the next mesh has {cells} cells, and the limit is {self.max_cells} (max-cells)",
+            )
+        return None
+
+    def interruption(self, rows: list[Row]) -> Ending | None:
+        """The next level is expected to take longer by as much as the mesh last grew."""
+        now, limit = time.monotonic(), self.options.wall_time or math.inf
+        growth = rows[-1]["cells"] / rows[-2]["cells"] if len(rows) > 1 else 1
+        late = now + growth * (now - self.last_check) > self.started + limit
+        self.last_check = now
+        for happened, reason in ((self.signalled, "a signal"), (late, "the wall time")):
+            if anywhere(self.comm, happened):
+                advice = " Continue with --resume." * (self.options.output is not None)
+                return Ending(
+                    "interrupted", f"Interrupted by {reason}: {_figure(rows[-1])}.{advice}"
+                )
+        return None
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """With a checkpoint to resume from, a signal ends the run after the current level."""
+
+        def handler(number: int, _frame: object) -> None:
+            self.signalled = True
+            if number == signal.SIGINT:
+                signal.signal(number, signal.SIG_DFL)
+                if self.comm.rank == 0:
+                    print(
+                        "Stopping after this level. Press Ctrl-C again to stop now.",
+                        file=sys.stderr,
+                    )
+
+        active = (
+            self.options.output is not None
+            and threading.current_thread() is threading.main_thread()
+        )
+        previous = {number: signal.signal(number, handler) for number in SIGNALS if active}
+        try:
+            yield
+        finally:
+            for number, action in previous.items():
+                signal.signal(number, signal.SIG_DFL if action is None else action)
+
+    def _target(self, row: Row) -> float | None:
+        """The exact flux has at least the norm of q_h less the error."""
+        targets = [] if self.options.tol is None else [self.options.tol]
+        if self.options.rtol is not None:
+            targets.append(self.options.rtol * max(row["q_norm"] - error_figure(row), 0))
+        return max(targets, default=None)
+
+    def _below_round_off(self, rows: list[Row]) -> bool:
+        norm = rows[-1]["q_norm"]
+        wanted = max(self.options.tol or 0, (self.options.rtol or 0) * norm)
+        return wanted < 10 * EPSILON * (norm - error_figure(rows[-1]))
+
+    def _tolerance(self) -> str:
+        given = ((self.options.tol, ""), (self.options.rtol, " relative"))
+        return " or ".join(f"{value:g}{kind}" for value, kind in given if value is not None)
+
+    def _limit(self, rows: list[Row], reason: str) -> Ending:
+        if self.options.has_tolerance:
+            return Ending(
+                "missed", f"Tolerance {self._tolerance()} missed, as {reason}: {_figure(rows[-1])}."
+            )
+        return Ending("done", f"Done, as {reason}: {_figure(rows[-1])}.")
+
+
+def _has_stalled(rows: list[Row]) -> bool:
+    """A tiny error that has not fallen while the mesh doubled, over three levels or more."""
+    before = [error_figure(row) for row in rows[:-3] if 2 * row["cells"] <= rows[-1]["cells"]]
+    best = min(before, default=math.inf)
+    return best < 1e-7 * rows[-1]["q_norm"] and min(map(error_figure, rows[-3:])) > 0.9 * best
+
+
+def _figure(row: Row) -> str:
+    if is_guaranteed(row):
+        return f"the flux error is at most {row['bound']:.3e} (guaranteed)"
+    return f"the error is about {error_figure(row):.3e} (estimated)"
