@@ -1,0 +1,129 @@
+"""The paper's claims, each with a verdict computed from the studies."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from .appendix import construct
+from .data import ADAPTIVE, Studies, Study
+
+RATE_TOLERANCE = 0.25
+SETTLED = 0.02
+RATES = {
+    "eta_tilde": "η̃",
+    "eta": "η",
+    "err_full": "full error",
+    "err_u_l2": "L2 error of u_h",
+    "err_nu_l2": "L2 error of ν_h",
+}
+CELLS_IN_THE_PAPER = {"lshape": [96, 156, 207], "advection": [32, 196, 887]}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`required` is False where the paper is wrong or silent, and the text then says so."""
+
+    text: str
+    expected: str
+    measured: str
+    holds: bool
+    required: bool = True
+
+    @property
+    def verdict(self) -> str:
+        if self.holds:
+            return "holds"
+        return "**FAILS**" if self.required else "differs"
+
+
+def claims(studies: Studies) -> dict[str, list[Claim]]:
+    return {
+        "Rates": [claim for group in studies.values() for claim in _rates(group)],
+        "Effectivity and saturation": list(_constants(studies)),
+        "Local efficiency": list(_local_efficiency(studies)),
+        "Meshes": [_cell_counts(studies[case][-1]) for case in ADAPTIVE],
+        "Appendix A": list(_appendix()),
+    }
+
+
+def _listed(values: list[float], style: str) -> str:
+    return ", ".join(format(value, style) for value in values)
+
+
+def _rates(group: list[Study]) -> Iterator[Claim]:
+    case = group[0].case
+    for column, name in RATES.items():
+        stalled = [s for s in group if (case, column) == ("advection", "err_u_l2") and s.degree < 3]
+        converging = group[len(stalled) :]
+        for studies, expected in (
+            (stalled, [0] * len(stalled)),
+            (converging, [study.expected_rate(column) for study in converging]),
+        ):
+            if studies:
+                measured = [study.rate(column) for study in studies]
+                degrees = _listed([study.degree for study in studies], "d")
+                remark = " does not converge" if studies is stalled else ""
+                close = all(abs(a - b) <= RATE_TOLERANCE for a, b in zip(measured, expected, strict=True))
+                yield Claim(f"{case}: {name}{remark}, p = {degrees}", _listed(expected, "d"), _listed(measured, ".2f"), close)
+
+
+def _constants(studies: Studies) -> Iterator[Claim]:
+    for case, group in studies.items():
+        last = [study.history["effectivity"].iloc[-1] for study in group]
+        changes = [study.tail["effectivity"].max() / study.tail["effectivity"].min() - 1 for study in group]
+        yield Claim(
+            f"{case}: the effectivity settles" + " (the paper is silent)" * (case in ADAPTIVE),
+            f"varies by under {SETTLED:.0%}",
+            f"{_listed(last, '.3f')}; varies by {_listed(changes, '.1%')}",
+            max(changes) < SETTLED,
+            required=case not in ADAPTIVE,
+        )
+    for case, group in studies.items():
+        greatest = [study.history["saturation"].max() for study in group]
+        last = [study.history["saturation"].iloc[-1] for study in group]
+        yield Claim(
+            f"{case}: δ < 1 on every level" + " (the paper assumes it)" * (case in ADAPTIVE),
+            "< 1",
+            f"at most {_listed(greatest, '.3f')}; last {_listed(last, '.3f')}",
+            max(greatest) < 1,
+            required=case not in ADAPTIVE,
+        )
+    last = [study.history["saturation"].iloc[-1] for study in studies["smooth"]]
+    yield Claim("smooth: δ falls as p grows", "falling", _listed(last, ".4f"), last == sorted(last, reverse=True))
+
+
+def _local_efficiency(studies: Studies) -> Iterator[Claim]:
+    for column, text, constant, required in (
+        ("local_eta_tilde", "η̃_K / (‖∇(u − ν_h)‖_K + ‖q − q_h‖_∗,K)", 1.0, True),
+        ("local_eta", "η_K / (‖u − ν_h‖_1,K,h + ‖q − q_h‖_K), as proved", 2**0.5, True),
+        ("local_eta", "the same, as stated (the proof does not give it)", 1.0, False),
+    ):
+        worst = max(study.history[column].max() for group in studies.values() for study in group)
+        yield Claim(text, f"≤ {constant:.4g} on every cell", f"at most {worst:.3f}", worst <= constant, required)
+
+
+def _cell_counts(study: Study) -> Claim:
+    measured, expected = [len(cells) for cells in study.meshes.values()], CELLS_IN_THE_PAPER[study.case]
+    text = f"{study.case}: cells on levels 0, 5, 10 for p = 3 (the paper gives no θ)"
+    return Claim(text, _listed(expected, "d"), _listed(measured, "d"), measured == expected, required=False)
+
+
+def _appendix() -> Iterator[Claim]:
+    result = construct()
+    yield Claim("the matrix A is invertible", "det ≠ 0", f"det = {result.determinant}", result.determinant != 0)
+    beta, gamma = (tuple(result.coefficients[:, column]) for column in (0, 1))
+    yield Claim(
+        "six cubics of zero mean are biorthogonal to the edge functions on the reference triangle",
+        "identity, means 0",
+        f"β = {beta}, γ = {gamma}; largest defect {max(map(abs, [*result.gram - sp.eye(6), *result.means]))}",
+        result.gram == sp.eye(6) and not any(result.means),
+    )
+    factors = sorted({float(factor) for factor in result.mapped_gram.diagonal()})
+    yield Claim(
+        "one factor ξ_K scales them to any triangle (wrong: each edge has its own)",
+        "1 on an equilateral one of equal perimeter",
+        _listed(factors, ".3f"),
+        result.mapped_gram == sp.eye(6),
+        required=False,
+    )

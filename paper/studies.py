@@ -1,0 +1,66 @@
+"""Run one study, named like build/paper/lshape-3.json, and store what the report needs."""
+
+import gc
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptpp import load_case
+from adaptpp.definitions.options import Options
+from adaptpp.level import Level
+from adaptpp.loop import run
+from adaptpp.record.history import FIRST_COLUMNS
+from adaptpp.support.parallel import largest
+
+UNIFORM_LEVELS = 5
+MAX_CELLS = {
+    "lshape": {1: 20_000, 2: 10_000, 3: 6_000},
+    "advection": {1: 150_000, 2: 60_000, 3: 40_000},
+}
+SHOWN_LEVELS = (0, 5, 10)
+
+
+def local_efficiency(level: Level) -> dict[str, float]:
+    """The largest ratio, over the cells, of each estimator to the errors that bound it."""
+    errors, indicators, comm = level.errors, level.indicators, level.problem.comm
+    assert errors is not None
+    weak = np.sqrt(errors.grad_nu) + np.sqrt(errors.q_dual)
+    strong = np.sqrt(errors.grad_nu + indicators.jumps) + np.sqrt(errors.q_l2)
+    # Where the error is at round-off, as far from the advection layers, so is the ratio.
+    resolved = strong > 1e-10 * level.row["q_norm"]
+    return {
+        "local_eta_tilde": largest(comm, np.sqrt(indicators.eta_tilde[resolved]) / weak[resolved]),
+        "local_eta": largest(comm, np.sqrt(indicators.eta[resolved]) / strong[resolved]),
+    }
+
+
+def main(path: Path) -> None:
+    name, degree = path.stem.split("-")[0], int(path.stem.split("-")[1])
+    limit: dict[str, Any] = {"uniform": True, "levels": UNIFORM_LEVELS}
+    if name in MAX_CELLS:
+        limit = {"max_cells": MAX_CELLS[name][degree]}
+    rows, meshes = [], {}
+
+    def watch(level: Level) -> None:
+        rows.append(
+            {key: level.row[key] for key in FIRST_COLUMNS if key not in ("oscillation", "bound")}
+            | local_efficiency(level)
+        )
+        if degree == 3 and name in MAX_CELLS and level.row["level"] in SHOWN_LEVELS:
+            meshes[level.row["level"]] = level.problem.geometry.vertices.tolist()
+
+    gc.freeze()
+    options = Options(degree=degree, estimator="eta", solver="direct", **limit)
+    comm = run(load_case(name), options, watch).mesh.comm
+    meshes = {level: comm.reduce(cells) for level, cells in meshes.items()}
+    if comm.rank == 0:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps({"rows": rows, "meshes": meshes}))
+        print(f"paper: {name}, p = {degree}: {len(rows)} levels, up to {rows[-1]['cells']} cells")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
