@@ -43,14 +43,22 @@ def construct() -> Biorthogonal:
     for edge, (first, second) in enumerate(EDGES):
         a, b = BARYCENTRIC[first], BARYCENTRIC[second]
         bubbles = [a * b, a**2 * b, a * b**2]
-        rows = [[edge_moment(f, edge, end, REFERENCE_LENGTHS[edge]) for f in bubbles] for end in (0, 1)]
+        rows = [
+            [edge_moment(f, edge, end, REFERENCE_LENGTHS[edge]) for f in bubbles] for end in (0, 1)
+        ]
         systems.append(sp.Matrix([*rows, [cell_integral(f) for f in bubbles]]))
         cubics += list(sp.Matrix([bubbles]) * systems[-1].inv()[:, :2])
 
     def gram(lengths: tuple[sp.Expr, ...]) -> sp.Matrix:
-        pairs = [[edge_moment(f, edge, end, lengths[edge]) for f in cubics] for edge in range(3) for end in (0, 1)]
+        pairs = [
+            [edge_moment(f, edge, end, lengths[edge]) for f in cubics]
+            for edge in range(3)
+            for end in (0, 1)
+        ]
         return sp.simplify(sp.Matrix(pairs))
 
     means = [cell_integral(cubic) for cubic in cubics]
     equilateral = (sum(REFERENCE_LENGTHS) / 3,) * 3
-    return Biorthogonal(systems[0].det(), systems[0].inv()[:, :2], gram(REFERENCE_LENGTHS), means, gram(equilateral))
+    return Biorthogonal(
+        systems[0].det(), systems[0].inv()[:, :2], gram(REFERENCE_LENGTHS), means, gram(equilateral)
+    )

@@ -64,14 +64,23 @@ def _rates(group: list[Study]) -> Iterator[Claim]:
                 measured = [study.rate(column) for study in studies]
                 degrees = _listed([study.degree for study in studies], "d")
                 remark = " does not converge" if studies is stalled else ""
-                close = all(abs(a - b) <= RATE_TOLERANCE for a, b in zip(measured, expected, strict=True))
-                yield Claim(f"{case}: {name}{remark}, p = {degrees}", _listed(expected, "d"), _listed(measured, ".2f"), close)
+                close = all(
+                    abs(a - b) <= RATE_TOLERANCE for a, b in zip(measured, expected, strict=True)
+                )
+                yield Claim(
+                    f"{case}: {name}{remark}, p = {degrees}",
+                    _listed(expected, "d"),
+                    _listed(measured, ".2f"),
+                    close,
+                )
 
 
 def _constants(studies: Studies) -> Iterator[Claim]:
     for case, group in studies.items():
         last = [study.history["effectivity"].iloc[-1] for study in group]
-        changes = [study.tail["effectivity"].max() / study.tail["effectivity"].min() - 1 for study in group]
+        changes = [
+            study.tail["effectivity"].max() / study.tail["effectivity"].min() - 1 for study in group
+        ]
         yield Claim(
             f"{case}: the effectivity settles" + " (the paper is silent)" * (case in ADAPTIVE),
             f"varies by under {SETTLED:.0%}",
@@ -90,7 +99,12 @@ def _constants(studies: Studies) -> Iterator[Claim]:
             required=case not in ADAPTIVE,
         )
     last = [study.history["saturation"].iloc[-1] for study in studies["smooth"]]
-    yield Claim("smooth: δ falls as p grows", "falling", _listed(last, ".4f"), last == sorted(last, reverse=True))
+    yield Claim(
+        "smooth: δ falls as p grows",
+        "falling",
+        _listed(last, ".4f"),
+        last == sorted(last, reverse=True),
+    )
 
 
 def _local_efficiency(studies: Studies) -> Iterator[Claim]:
@@ -100,18 +114,34 @@ def _local_efficiency(studies: Studies) -> Iterator[Claim]:
         ("local_eta", "the same, as stated (the proof does not give it)", 1.0, False),
     ):
         worst = max(study.history[column].max() for group in studies.values() for study in group)
-        yield Claim(text, f"≤ {constant:.4g} on every cell", f"at most {worst:.3f}", worst <= constant, required)
+        yield Claim(
+            text,
+            f"≤ {constant:.4g} on every cell",
+            f"at most {worst:.3f}",
+            worst <= constant,
+            required,
+        )
 
 
 def _cell_counts(study: Study) -> Claim:
-    measured, expected = [len(cells) for cells in study.meshes.values()], CELLS_IN_THE_PAPER[study.case]
+    measured, expected = (
+        [len(cells) for cells in study.meshes.values()],
+        CELLS_IN_THE_PAPER[study.case],
+    )
     text = f"{study.case}: cells on levels 0, 5, 10 for p = 3 (the paper gives no θ)"
-    return Claim(text, _listed(expected, "d"), _listed(measured, "d"), measured == expected, required=False)
+    return Claim(
+        text, _listed(expected, "d"), _listed(measured, "d"), measured == expected, required=False
+    )
 
 
 def _appendix() -> Iterator[Claim]:
     result = construct()
-    yield Claim("the matrix A is invertible", "det ≠ 0", f"det = {result.determinant}", result.determinant != 0)
+    yield Claim(
+        "the matrix A is invertible",
+        "det ≠ 0",
+        f"det = {result.determinant}",
+        result.determinant != 0,
+    )
     beta, gamma = (tuple(result.coefficients[:, column]) for column in (0, 1))
     yield Claim(
         "six cubics of zero mean are biorthogonal to the edge functions on the reference triangle",

@@ -24,29 +24,65 @@ LABELS = {
 }
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
 MARKERS = "os^dv"
-STYLE = {"font.family": "serif", "mathtext.fontset": "dejavuserif", "font.size": 9, "legend.fontsize": 8, "lines.markersize": 3.5, "lines.linewidth": 1}
+STYLE = {
+    "font.family": "serif",
+    "mathtext.fontset": "dejavuserif",
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "lines.markersize": 3.5,
+    "lines.linewidth": 1,
+}
 
 
 def figures(studies: Studies) -> Iterator[tuple[str, str, Figure]]:
     """Each figure with its file's name and its caption."""
     rcParams.update(STYLE)
     smooth = studies["smooth"]
-    yield "figure1_smooth_rates", "Figure 1. Smooth solution: rates under uniform refinement", _uniform_rates(smooth)
+    yield (
+        "figure1_smooth_rates",
+        "Figure 1. Smooth solution: rates under uniform refinement",
+        _uniform_rates(smooth),
+    )
     figure, panels = _panels(1, 2)
-    for axes, column, title in zip(panels, ("effectivity", "saturation"), ("(a) Effectivity index", "(b) Saturation constant"), strict=True):
+    for axes, column, title in zip(
+        panels,
+        ("effectivity", "saturation"),
+        ("(a) Effectivity index", "(b) Saturation constant"),
+        strict=True,
+    ):
         _by_degree(axes, smooth, column, title, logarithmic=False)
-    yield "figure2_smooth_effectivity", "Figure 2. Smooth solution: effectivity index and saturation constant", figure
+    yield (
+        "figure2_smooth_effectivity",
+        "Figure 2. Smooth solution: effectivity index and saturation constant",
+        figure,
+    )
 
     for number, case, title in ((3, "lshape", "L-shape"), (6, "advection", "Advection-diffusion")):
         figure, panels = _panels(1, 2)
         _by_degree(panels[0], studies[case], "eta", "(a) Estimator")
         _by_degree(panels[1], studies[case], "err_full", "(b) Full error")
-        yield f"figure{number}_{case}_rates", f"Figure {number}. {title}: adaptive convergence", figure
-        yield f"figure{number + 1}_{case}_meshes", f"Figure {number + 1}. {title}: adapted meshes for p = 3", _meshes(studies[case][-1])
+        yield (
+            f"figure{number}_{case}_rates",
+            f"Figure {number}. {title}: adaptive convergence",
+            figure,
+        )
+        yield (
+            f"figure{number + 1}_{case}_meshes",
+            f"Figure {number + 1}. {title}: adapted meshes for p = 3",
+            _meshes(studies[case][-1]),
+        )
         figure, (axes,) = _panels(1, 1, size=(5.6, 4.2))
         _l2_errors(axes, studies[case], "")
-        yield f"figure{number + 2}_{case}_l2", f"Figure {number + 2}. {title}: the order gained by postprocessing", figure
-    yield "reaction_rates", "The reaction plugin, rate 100: rates under uniform refinement", _uniform_rates(studies["reaction"])
+        yield (
+            f"figure{number + 2}_{case}_l2",
+            f"Figure {number + 2}. {title}: the order gained by postprocessing",
+            figure,
+        )
+    yield (
+        "reaction_rates",
+        "The reaction plugin, rate 100: rates under uniform refinement",
+        _uniform_rates(studies["reaction"]),
+    )
 
 
 def _panels(rows: int, columns: int, size: tuple[float, float] | None = None) -> tuple[Figure, Any]:
@@ -57,7 +93,9 @@ def _panels(rows: int, columns: int, size: tuple[float, float] | None = None) ->
 def _uniform_rates(studies: list[Study]) -> Figure:
     figure, panels = _panels(2, 2)
     for axes, study, letter in zip(panels, studies, "abc", strict=False):
-        for index, column in enumerate(("err_nu_1h", "err_q_0h", "err_q_star_h", "eta", "eta_tilde")):
+        for index, column in enumerate(
+            ("err_nu_1h", "err_q_0h", "err_q_star_h", "eta", "eta_tilde")
+        ):
             _curve(axes, study, column, index, LABELS[column], "--" if "eta" in column else "-")
         _slope(axes, study, "eta_tilde")
         _finish(axes, f"({letter}) $p={study.degree}$", "error or estimator")
@@ -65,7 +103,9 @@ def _uniform_rates(studies: list[Study]) -> Figure:
     return figure
 
 
-def _by_degree(axes: Any, studies: list[Study], column: str, title: str, logarithmic: bool = True) -> None:
+def _by_degree(
+    axes: Any, studies: list[Study], column: str, title: str, logarithmic: bool = True
+) -> None:
     for index, study in enumerate(studies):
         _curve(axes, study, column, index, f"$p={study.degree}$", "-")
         if logarithmic:
@@ -88,7 +128,15 @@ def _curve(axes: Any, study: Study, column: str, index: int, label: str, line: s
     colour = COLOURS[index]
     fill = colour if line == "-" else "white"
     size = np.sqrt(study.history["cells"])
-    axes.plot(size, study.history[column], line, color=colour, marker=MARKERS[index], markerfacecolor=fill, label=label)
+    axes.plot(
+        size,
+        study.history[column],
+        line,
+        color=colour,
+        marker=MARKERS[index],
+        markerfacecolor=fill,
+        label=label,
+    )
 
 
 def _slope(axes: Any, study: Study, column: str) -> None:
@@ -97,7 +145,14 @@ def _slope(axes: Any, study: Study, column: str) -> None:
     size = np.sqrt(last["cells"]) * np.array([0.55, 1])
     guide = 0.5 * last[column] * (size / size[1]) ** -rate
     axes.plot(size, guide, ":", color="black", linewidth=0.9)
-    axes.annotate(f"$-{rate}$", (size[1], guide[1]), (3, -1), textcoords="offset points", va="center", fontsize=7)
+    axes.annotate(
+        f"$-{rate}$",
+        (size[1], guide[1]),
+        (3, -1),
+        textcoords="offset points",
+        va="center",
+        fontsize=7,
+    )
 
 
 def _finish(axes: Any, title: str, label: str, logarithmic: bool = True, columns: int = 1) -> None:
@@ -114,7 +169,14 @@ def _finish(axes: Any, title: str, label: str, logarithmic: bool = True, columns
 def _meshes(study: Study) -> Figure:
     figure, panels = _panels(1, 3, size=(9, 3.3))
     for axes, (level, cells), letter in zip(panels, study.meshes.items(), "abc", strict=True):
-        axes.add_collection(PolyCollection(cells, facecolors="none", edgecolors="black", linewidths=0.3))
+        axes.add_collection(
+            PolyCollection(cells, facecolors="none", edgecolors="black", linewidths=0.3)
+        )
         axes.autoscale_view()
-        axes.set(title=rf"({letter}) Level {level}, $\mathrm{{Nel}}={len(cells)}$", aspect="equal", xlabel="$x_1$", ylabel="$x_2$")
+        axes.set(
+            title=rf"({letter}) Level {level}, $\mathrm{{Nel}}={len(cells)}$",
+            aspect="equal",
+            xlabel="$x_1$",
+            ylabel="$x_2$",
+        )
     return figure

@@ -56,8 +56,16 @@ def main(source: Path, results: Path) -> int:
 
     lines = [INTRODUCTION.format(summary=summary, fit=data.FIT_RANGE, tolerance=RATE_TOLERANCE)]
     for title, section in sections.items():
-        lines += [f"## {title}", "", "| claim | expected | measured | verdict |", "| --- | --- | --- | --- |"]
-        lines += [*(f"| {c.text} | {c.expected} | {c.measured} | {c.verdict} |" for c in section), ""]
+        lines += [
+            f"## {title}",
+            "",
+            "| claim | expected | measured | verdict |",
+            "| --- | --- | --- | --- |",
+        ]
+        lines += [
+            *(f"| {c.text} | {c.expected} | {c.measured} | {c.verdict} |" for c in section),
+            "",
+        ]
     lines += [NOTES, "## Figures", ""]
     for name, caption, figure in figures(studies):
         figure.savefig(results / f"{name}.png", dpi=170, metadata={"Software": None})
@@ -72,7 +80,10 @@ def main(source: Path, results: Path) -> int:
 
     print(f"paper: {summary}")
     for claim in failed:
-        print(f"paper: FAILS: {claim.text}: expected {claim.expected}, measured {claim.measured}", file=sys.stderr)
+        print(
+            f"paper: FAILS: {claim.text}: expected {claim.expected}, measured {claim.measured}",
+            file=sys.stderr,
+        )
     return 1 if failed else 0
 
 

@@ -29,7 +29,7 @@ def bound_squares(
     """Contributions of the cells that sum to the square of the bound. May raise NoBoundError."""
     comm, cells = problem.comm, problem.geometry.cells
     coefficients = coercivity(problem)
-    s = reconstruct(problem, q, theta)
+    s = reconstruct(problem, q, theta, root_of_total(comm, indicators.eta))
     lifted = lifting(problem, s)
     mismatch = np.sqrt(_mismatch(problem, q, s, indicators))
     mismatch += np.sqrt(problem.greatest_diffusion) * lifted.slope

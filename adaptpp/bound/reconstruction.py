@@ -15,13 +15,14 @@ from ..support.internals import cell_values, fiat_element
 from ..support.local import CellTensors, space_of
 from ..support.numbering import Numbering
 
-SMOOTHING_STEPS = 4
+MAX_STEPS = 40
+LEAST_GAIN = 0.005
 
 
-def reconstruct(problem: Problem, q: Function, theta: Function) -> Function:
+def reconstruct(problem: Problem, q: Function, theta: Function, eta: float) -> Function:
     """Average theta_h, weighted by the diffusion, and lower |A^-1/2 q_h + A^1/2 grad s| from there.
 
-    The bound holds for any s, so a few steps of conjugate gradients are enough.
+    The bound holds for any s, so conjugate gradients stop once a step gains little next to eta.
     """
     degree = theta.ufl_element().degree()
     space = space_of(problem.mesh, "CG", degree)
@@ -38,7 +39,7 @@ def reconstruct(problem: Problem, q: Function, theta: Function) -> Function:
     s.array[fixed] = data[fixed] / counts[fixed]
 
     function = Function(space, name="s")
-    _smooth(problem, q, function, numbering, s, fixed)
+    _smooth(problem, q, function, numbering, s, fixed, LEAST_GAIN * eta**2)
     with function.dat.vec_wo as vector:
         s.copy(vector)
     return function
@@ -66,6 +67,7 @@ def _smooth(
     numbering: Numbering,
     s: PETSc.Vec,
     fixed: np.ndarray,
+    least_gain: float,
 ) -> None:
     """Jacobi-preconditioned conjugate gradients without a matrix, on s in place."""
     space, diffusion = symbol.function_space(), problem.equation.diffusion
@@ -81,7 +83,7 @@ def _smooth(
     inverse_diagonal.array[fixed] = 0
     residual = -numbering.sum(load + apply(s))
     direction, previous = 0 * residual, 1.0
-    for _ in range(SMOOTHING_STEPS):
+    for _ in range(MAX_STEPS):
         preconditioned = inverse_diagonal * residual
         product = residual.dot(preconditioned)
         direction.aypx(product / previous, preconditioned)
@@ -90,6 +92,8 @@ def _smooth(
         if not curvature > 0:
             break
         s.axpy(product / curvature, direction)
+        if product**2 / curvature < least_gain:
+            break
         residual.axpy(-product / curvature, image)
         previous = product
 

@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import ufl
-from ufl.classes import Condition, RealValue, Zero
+from ufl.classes import ComplexValue, Condition, RealValue, Zero
 from ufl.core.expr import Expr
 
 from ..definitions.exceptions import InputError, unknown
@@ -109,6 +109,8 @@ class _Translator:
     def number(self, node: ast.expr, depth: int) -> Expr:
         """A comparison counts as 1 where it holds and as 0 elsewhere."""
         value = ufl.as_ufl(self.translate(node, depth + 1))
+        if isinstance(value, ComplexValue):
+            raise ValueError("it is complex")
         if isinstance(value, RealValue) and not math.isfinite(float(value)):
             raise OverflowError("overflow")
         return ufl.conditional(value, 1.0, 0.0) if isinstance(value, Condition) else value

@@ -38,7 +38,7 @@ def _read_with_meshio(path: Path) -> Any:
 
     messages = io.StringIO()
     try:
-        with redirect_stdout(messages), redirect_stderr(messages):
+        with redirect_stdout(messages), redirect_stderr(messages), np.errstate(all="ignore"):
             return meshio.read(path)
     # meshio's readers fail in many ways, and some of them exit.
     except (Exception, SystemExit) as error:

@@ -39,7 +39,7 @@ def as_frame(rows: Sequence[Mapping[str, float]]) -> pd.DataFrame:
 
 def read_history(path: Path) -> pd.DataFrame:
     try:
-        history = pd.read_csv(path, float_precision="round_trip")
+        history = pd.read_csv(path)
         return history[list(FIRST_COLUMNS)].astype(float)
     except FileNotFoundError:
         raise InputError(f"there is no {path}. Give the output folder of a run.") from None

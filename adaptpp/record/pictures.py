@@ -1,5 +1,6 @@
 """The pictures of a run, drawn from the files in its folder."""
 
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..definitions.exceptions import InputError
@@ -36,9 +38,9 @@ DPI = 130
 def draw_pictures(folder: Path) -> list[Path]:
     history = read_history(folder / HISTORY)
     paths = [folder / CONVERGENCE_PICTURE, folder / SOLUTION_PICTURE]
-    vertices, values, eta = _read_last_level(folder)
-    _convergence(history, vertices.shape[2]).savefig(paths[0], dpi=DPI)
-    _solution(vertices, values, eta).savefig(paths[1], dpi=DPI)
+    cells = _read_last_level(folder)
+    _convergence(history, cells.nodes.shape[2]).savefig(paths[0], dpi=DPI)
+    _solution(cells).savefig(paths[1], dpi=DPI)
     return paths
 
 
@@ -59,62 +61,71 @@ def _convergence(history: pd.DataFrame, dimension: int) -> Figure:
     return figure
 
 
-def _read_last_level(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cells' vertices, nu_h (or its length) at them, and eta_K."""
+@dataclass(frozen=True)
+class _Cells:
+    """Each cell's Lagrange nodes, its vertices first, with nu_h at them, and eta_K."""
+
+    nodes: np.ndarray
+    nu: np.ndarray
+    eta: np.ndarray
+
+    @property
+    def vertices(self) -> np.ndarray:
+        return self.nodes[:, : self.nodes.shape[2] + 1]
+
+    @property
+    def scalars(self) -> np.ndarray:
+        return np.linalg.norm(self.nu, axis=2) if self.nu.ndim == 3 else self.nu
+
+
+def _read_last_level(folder: Path) -> _Cells:
     parts = []
     try:
         index = max(folder.glob(f"{FIELDS}/level_*.pvtu"))
         for piece in ElementTree.parse(index).iter("Piece"):
             mesh = meshio.vtu.read(index.parent / Path(piece.attrib["Source"]).name)
-            dimension = 2 if "TRIANGLE" in mesh.cells[0].type else 3
-            corners, nu = mesh.cells[0].data[:, : dimension + 1], mesh.point_data["nu"]
-            values = np.linalg.norm(nu, axis=1) if nu.ndim > 1 else nu
+            nodes, dimension = mesh.cells[0].data, 2 if "TRIANGLE" in mesh.cells[0].type else 3
             parts.append(
-                (mesh.points[corners, :dimension], values[corners], mesh.cell_data["eta"][0])
+                (
+                    mesh.points[nodes, :dimension],
+                    mesh.point_data["nu"][nodes],
+                    mesh.cell_data["eta"][0],
+                )
             )
     except (OSError, ValueError, KeyError, ElementTree.ParseError, meshio.ReadError):
         raise InputError(
             f"{folder / FIELDS} has no complete level. Restore it with --resume."
         ) from None
-    vertices, values, eta = map(np.concatenate, zip(*parts, strict=True))
-    return vertices, values, eta
+    return _Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _solution(vertices: np.ndarray, values: np.ndarray, eta: np.ndarray) -> Figure:
+def _solution(cells: _Cells) -> Figure:
+    vertices, values = cells.vertices, cells.scalars
     count, dimension = len(vertices), vertices.shape[2]
-    figure = Figure(figsize=(11, 4.8), layout="constrained")
+    width, height = np.ptp(vertices, axis=(0, 1))[:2]
+    figure = Figure(figsize=(11, 1 + 3.8 * np.clip(height / width, 0.3, 1.3)), layout="constrained")
     left, right = figure.subplots(1, 2, subplot_kw={"projection": "3d"} if dimension == 3 else {})
-    top = eta.max() or 1.0
-    eta = np.maximum(eta, 1e-4 * top)
+    top = cells.eta.max() or 1.0
+    eta = np.maximum(cells.eta, 1e-4 * top)
     scales = [
         ScalarMappable(LogNorm(min(eta.min(), top / 10), top), colormaps["YlOrRd"]),
         ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"]),
     ]
-    width = min(0.5, 12 / count ** (1 / dimension) / dimension)
+    line = min(0.5, 20 / count ** (1 / dimension) / dimension)
     if dimension == 3:
-        cells, faces, face_values = _surface(vertices, values)
-        _draw_surface(left, faces, scales[0].to_rgba(eta[cells]), width)
+        owners, faces, face_values = _surface(vertices, values)
+        _draw_surface(left, faces, scales[0].to_rgba(eta[owners]), line)
         _draw_surface(right, faces, scales[1].to_rgba(face_values.mean(axis=1)), 0)
     elif count > MAX_DRAWN_CELLS:
-        for axes, colours, scale in zip(
-            (left, right), (eta, values.mean(axis=1)), scales, strict=True
-        ):
-            _draw_thinned(axes, vertices, colours, scale)
+        _draw_thinned(left, vertices, eta, scales[0])
+        _draw_thinned(right, vertices, values.mean(axis=1), scales[1])
     else:
+        colours = scales[0].to_rgba(eta)
         left.add_collection(
-            PolyCollection(
-                vertices, facecolors=scales[0].to_rgba(eta), edgecolors="k", linewidths=width
-            )
+            PolyCollection(vertices, facecolors=colours, edgecolors="k", linewidths=line)
         )
-        triangles = np.arange(values.size).reshape(-1, 3)
-        right.tripcolor(
-            *vertices.reshape(-1, 2).T,
-            triangles,
-            values.ravel(),
-            shading="gouraud",
-            norm=scales[1].norm,
-        )
-    titles = rf"$\eta_K$ on {count:,} cells", r"$\nu_h$"
+        _draw_smooth(right, cells, scales[1])
+    titles = rf"$\eta_K$ on {count:,} cells", r"$|\nu_h|$" if cells.nu.ndim == 3 else r"$\nu_h$"
     for axes, scale, title in zip((left, right), scales, titles, strict=True):
         limits = {
             f"{name}lim": (x.min(), x.max()) for name, x in zip("xyz", vertices.T, strict=False)
@@ -123,6 +134,29 @@ def _solution(vertices: np.ndarray, values: np.ndarray, eta: np.ndarray) -> Figu
         axes.set_aspect("equal")
         figure.colorbar(scale, ax=axes, shrink=0.85)
     return figure
+
+
+def _draw_smooth(axes: Any, cells: _Cells, scale: ScalarMappable) -> None:
+    """On the triangles between the Lagrange nodes, or on a fine mesh between the vertices."""
+    kept = slice(None if cells.scalars.size < MAX_DRAWN_CELLS else 3)
+    nodes, values = cells.nodes[:, kept], cells.scalars[:, kept]
+    largest = nodes[np.ptp(nodes, axis=1).max(axis=1).argmax()]
+    lattice = np.linalg.solve((largest[1:3] - largest[0]).T, (largest - largest[0]).T)
+    degree = int(np.sqrt(2 * len(largest))) - 1
+    pattern = Triangulation(*np.rint(degree * lattice)).triangles
+    triangles = (np.arange(0, values.size, len(largest))[:, None, None] + pattern).reshape(-1, 3)
+    axes.tripcolor(
+        *nodes.reshape(-1, 2).T, triangles, values.ravel(), shading="gouraud", norm=scale.norm
+    )
+    if cells.nu.ndim == 3:
+        points, vectors = cells.nodes.reshape(-1, 2), cells.nu.reshape(-1, 3)[:, :2]
+        boxes = 16 * (points - points.min(axis=0)) / np.ptp(points, axis=0).max() / 1.001
+        order = np.argsort(np.linalg.norm(boxes % 1 - 0.5, axis=1))
+        shown = order[np.unique(boxes[order].astype(int) @ [1, 16], return_index=True)[1]]
+        lengths = np.linalg.norm(vectors[shown], axis=1) + np.finfo(float).tiny
+        axes.quiver(
+            *points[shown].T, *vectors[shown].T / lengths, color="white", pivot="mid", scale=28
+        )
 
 
 def _draw_thinned(

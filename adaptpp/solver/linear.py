@@ -15,7 +15,8 @@ from ..support.local import space_of
 from ..support.numbering import Numbering, sum_blocks
 from .spaces import Spaces
 
-MAX_ITERATIONS = 500
+MAX_ITERATIONS = 300
+PREFIX = "adaptpp_"
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,7 @@ class LinearSolver:
                 return solution
             if self.methods.pop(0) == "iterative":
                 warnings.warn(
-                    f"the iterative solver did not converge in {self.ksp.its} iterations (PETSc's "
-                    f"reason {self.ksp.reason}). Falling back to the direct solver.",
+                    "the iterative solver did not converge. Falling back to the direct solver.",
                     stacklevel=1,
                 )
             self.ksp.destroy()
@@ -119,11 +119,12 @@ class LinearSolver:
 
     def _set_up(self, method: str) -> None:
         self.ksp = PETSc.KSP().create(self.matrix.comm)
+        self.ksp.setOptionsPrefix(PREFIX)
         if method == "iterative":
             settings = self._two_levels()
         else:
             settings = self._factorisation(method)
-        self.options = OptionsManager(settings, "adaptpp_")
+        self.options = OptionsManager(settings, PREFIX)
         self.options.set_from_options(self.ksp)
 
     def _factorisation(self, method: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from finat.element_factory import create_element
+from finat.ufl import MixedElement
 from firedrake import Function
 from firedrake.slate.slate import TensorBase
 from firedrake.slate.slac import compile_expression
@@ -86,7 +87,8 @@ class CellKernel:
         self.coefficients = []
         for number, parts in info.coefficient_numbers:
             coefficient = expression.coefficients()[number]
-            whole = getattr(coefficient, "subfunctions", [coefficient])
+            is_mixed = type(coefficient.ufl_element()) is MixedElement
+            whole = coefficient.subfunctions if is_mixed else [coefficient]
             self.coefficients += [whole[part] for part in parts]
         self.mesh = mesh
         self.kinds = [type(argument) for argument in info.arguments]
