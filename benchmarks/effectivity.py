@@ -1,0 +1,80 @@
+"""`make effectivity`: rates, and eta and the bound over the true flux error, on each benchmark.
+
+It fails if the bound is below the error on any level. Given a .npy file with one layer of SPE10's
+permeability, it also reports the flow through that.
+"""
+
+import gc
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from timing import print_table
+
+from adaptpp import Case, Dirichlet, Flux, Raster, Shape
+
+# For a unit load, |q - q_h|^2 = |q_h|^2 - |q|^2, and these are |q|^2.
+ENERGIES = {"square-load": 0.035144253738788429, "lshape-load": 0.21407580268649}
+BENCHMARKS = (
+    *("smooth", "lshape", "advection", "reaction", *ENERGIES, "kellogg", "kellogg-hard"),
+    *("sine", "peak", "hidden-peak", "wavefront", "wavefront-steep", "boundary-layer"),
+)
+LIMITS = {"max_cells": 6000, "levels": 45}
+
+
+def benchmark(name: str, family: str, degree: int) -> dict:
+    from adaptpp import adapt
+
+    gc.freeze()
+    history = adapt(name, family=family, degree=degree, **LIMITS).history
+    if name in ENERGIES:
+        squares = history["q_norm"] ** 2 - ENERGIES[name]
+        history = history.assign(err_q_l2=np.sqrt(squares[squares > 1e-12])).dropna(subset="err_q_l2")
+    errors, tail = history["err_q_l2"], history[history["cells"] * 4 >= history["cells"].iloc[-1]]
+    ratios = history["bound"] / errors
+    return {
+        "case": name,
+        "family": family,
+        "p": degree,
+        "cells": history["cells"].iloc[-1],
+        "rate": -2 * np.polyfit(np.log(tail["cells"]), np.log(tail["err_q_l2"]), 1)[0],
+        "eta, least": (history["eta"] / errors).min(),
+        "eta, last": (history["eta"] / errors).iloc[-1],
+        "bound, least": ratios.min(skipna=False),
+        "bound, last": ratios.iloc[-1],
+    }
+
+
+def spe10(path: str) -> None:
+    from adaptpp import adapt
+    from adaptpp.problems import Poisson
+
+    size = (365.76, 670.56)
+    boundary = {"bottom": Dirichlet(1), "top": Dirichlet(0), "*": Flux(0)}
+    case = Case(Poisson(Raster(path, [(0, 0), size])), Shape("square", (60, 220), size), boundary=boundary)
+    history = adapt(case, degree=2, levels=12, solver="direct").history
+    table = history[["level", "cells", "flux_4", "bound"]].rename(columns={"flux_4": "flow"})
+    table["inflow - outflow"] = history["flux_total"].map("{:.0e}".format)
+    table["iterations"] = adapt(case, degree=2, levels=12, solver="iterative").history["iterations"]
+    print_table("SPE10, p = 2", table)
+
+
+def main() -> int:
+    runs = [(name, family, p) for name in BENCHMARKS for family in ("BDM", "RT") for p in (1, 2, 3)]
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        table = pd.DataFrame(pool.map(benchmark, *zip(*runs, strict=True)))
+    holds = (table["bound, least"] >= 1).all()
+    measures = table.columns[4:]
+    table[measures] = table[measures].map("{:.2f}".format)
+    by_degree = table.groupby(["case", "family"], sort=False)[measures].agg(", ".join)
+    print_table("Over the true flux error, for p = 1, 2, 3", by_degree.reset_index())
+    for path in sys.argv[1:]:
+        spe10(path)
+    print("\nThe bound holds on every level." if holds else "\nThe bound FAILS on some level.")
+    return 0 if holds else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

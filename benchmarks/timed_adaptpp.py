@@ -1,0 +1,71 @@
+"""One level of adaptpp by stages: DEGREE DIVISIONS [SOLVER [SHAPE [last stage]]]."""
+
+import sys
+from math import pi
+
+import ufl
+from firedrake import COMM_WORLD
+from timing import Stopwatch, peak_megabytes, report
+
+from adaptpp import Case, Shape
+from adaptpp.bound.certify import bound_squares
+from adaptpp.bound.friedrichs import friedrichs_constant
+from adaptpp.bound.hypotheses import coercivity
+from adaptpp.meshing.domain import load_domain
+from adaptpp.problem.problem import Problem
+from adaptpp.problems import Poisson
+from adaptpp.solver.linear import Accuracy
+from adaptpp.stages.estimate import estimate
+from adaptpp.stages.mark import mark
+from adaptpp.stages.oscillation import oscillation
+from adaptpp.stages.postprocess import postprocess
+from adaptpp.stages.refine import marked_plex, refine
+from adaptpp.stages.solve import solve
+from adaptpp.support.parallel import root_of_total
+
+
+def source(x: ufl.SpatialCoordinate) -> ufl.core.expr.Expr:
+    return (2 + pi**2 * x[0] * (1 - x[0])) * ufl.sin(pi * x[1])
+
+
+def level(degree: int, n: int, solver: str = "direct", shape: str = "square", last: str = "refine") -> dict:
+    """With `last` = "grown", the mesh comes from refining a coarse one, as in a run."""
+    doublings = 3 if last == "grown" else 0
+    case = Case(Poisson(), Shape(shape, max(n >> doublings, 1)), source=source)
+    domain = load_domain(case.mesh)
+    for _ in range(doublings):
+        domain = domain.with_plex(refine(marked_plex(domain, domain.cell_labels < 0)))
+
+    watch = Stopwatch(COMM_WORLD.Barrier)
+    problem = Problem(case, domain)
+    solution = solve(problem, "BDM", degree, Accuracy(solver))
+    watch.lap("solve")
+    post = postprocess(solution.q, solution.u, problem.equation)
+    watch.lap("postprocess")
+    indicators = estimate(problem, solution, post)
+    watch.lap("estimate")
+    result = {"megabytes_to_eta": COMM_WORLD.allreduce(peak_megabytes())}
+    missed = oscillation(problem, solution, post, indicators)
+    watch.lap("oscillation")
+    friedrichs = friedrichs_constant(problem, coercivity(problem))
+    bound_squares(problem, solution.q, post.theta, indicators, missed, friedrichs)
+    watch.lap("bound")
+    if last != "bound":
+        marked = mark(indicators.eta, 0.5, COMM_WORLD)
+        result["next_cells"] = domain.with_plex(refine(marked_plex(domain, marked))).cell_count
+        watch.lap("refine")
+    unknowns = int(solution.q.function_space().dim() + solution.u.function_space().dim())
+    eta = root_of_total(COMM_WORLD, indicators.eta)
+    return watch.laps | result | {"eta": eta, "cells": domain.cell_count, "dofs": unknowns, "iterations": solution.iterations}
+
+
+def main() -> None:
+    degree, divisions, *settings = sys.argv[1:]
+    level(int(degree), 4, *settings)
+    idle = peak_megabytes()
+    result = level(int(degree), int(divisions), *settings)
+    report(result | {"above_idle": COMM_WORLD.allgather(peak_megabytes() - idle)}, COMM_WORLD)
+
+
+if __name__ == "__main__":
+    main()
