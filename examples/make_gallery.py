@@ -1,0 +1,22 @@
+"""Run the examples and copy their pictures next to the gallery page."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from adaptpp import adapt
+
+HERE = Path(__file__).parent
+RUNS = {
+    "plate.toml": {"degree": 2, "rtol": 1e-3},
+    "aquifer.py": {"degree": 1, "rtol": 0.01},
+    "notched_block.toml": {"degree": 1, "max_cells": 15_000},
+    "cubic.toml": {"degree": 2, "levels": 14},
+    "cavity.toml": {"degree": 2, "levels": 16},
+}
+
+if __name__ == "__main__":
+    for name, options in RUNS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            adapt(HERE / name, output=folder, fields="last", verbose=True, **options)
+            shutil.copy(Path(folder, "solution.png"), HERE / "pictures" / f"{Path(name).stem}.png")
