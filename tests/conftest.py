@@ -1,0 +1,22 @@
+import os
+import subprocess
+
+import pytest
+
+import adaptpp  # noqa: F401  (sets the thread count before anything loads OpenBLAS)
+
+os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")
+os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
+os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
+os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
+os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def environment_for_mpiexec():
+    """Open MPI adds variables to a running process that stop it from launching another job."""
+    import firedrake  # noqa: F401
+
+    listing = subprocess.run(["env", "-0"], capture_output=True, text=True, check=True).stdout
+    for name in {entry.split("=")[0] for entry in listing.split("\0") if entry} - set(os.environ):
+        os.unsetenv(name)

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+from adaptpp import Case, Dirichlet, Flux, InputError, Robin, Shape, load_case
+from adaptpp.problems import Reaction
+from helpers import ROOT
+
+CLEAN = """# 20 \u00b0C
+equation = "reaction"
+mesh = { shape = "square", n = 2 }
+source = "2^3"
+
+[coefficients]
+rate = { "b\u00e9ton" = 5 }
+
+[boundary]
+left = { value = 1 }
+4 = { robin = 5, ambient = 20 }
+"*" = { flux = 0 }
+"""
+BOUNDARY = {"left": Dirichlet(1), "4": Robin(5, 20), "*": Flux(0)}
+CASE = Case(Reaction(rate={"b\u00e9ton": 5}), Shape("square", 2), source=8, boundary=BOUNDARY)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def case(text, encoding="utf-8"):
+        (tmp_path / "case.toml").write_bytes(text.encode(encoding))
+        return load_case(tmp_path / "case.toml")
+
+    return case
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_any_editors_file_reads_the_same(read, encoding, newline):
+    assert read(CLEAN.replace("\n", newline), encoding) == CASE
+
+
+def test_paths_are_relative_to_the_file(read, tmp_path):
+    (tmp_path / "data").mkdir()
+    np.save(tmp_path / "data/k.npy", [[1, 2]])
+    raster = "{ raster = 'data\\k.npy', box = [[0, 0], [1, 1]] }"
+    case = read(CLEAN.replace('"2^3"', raster))
+    assert case.source.values.tolist() == [[1, 2]]
+
+
+def test_boundary_data_can_come_from_the_exact_solution(read):
+    text = (
+        CLEAN.replace("source", "exact")
+        .replace("flux = 0", 'flux = "exact"')
+        .replace("20 }", '"exact" }')
+    )
+    assert read(text).boundary == {"left": Dirichlet(1), "4": Robin(5), "*": Flux()}
+
+
+def test_a_package_registers_a_plugin(read, tmp_path, monkeypatch):
+    (tmp_path / "cubic-1.dist-info").mkdir()
+    (tmp_path / "cubic-1.dist-info/METADATA").write_text("Name: cubic\nVersion: 1\n")
+    (tmp_path / "cubic-1.dist-info/entry_points.txt").write_text(
+        "[adaptpp.plugins]\ncubic = cubic:Cubic\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples/cubic_plugin")
+    assert type(read(CLEAN.replace("reaction", "cubic")).equation).__name__ == "Cubic"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("source", "sorce", "Did you mean 'source'.*Choices: equation"),
+        ("reaction", "reacton", "Did you mean 'reaction'"),
+        ('"reaction"', '"missing.py:Pde"', "no Python file"),
+        ("rate =", "rat =", "Did you mean 'rate'"),
+        ("rate =", "source =", "Move it above"),
+        ("square", "sqare", "Did you mean 'square'"),
+        ("n = 2", "n = 2.5", "positive integer"),
+        ("n = 2", "n = 100000", "limit"),
+        ('{ shape = "square", n = 2 }', '"none.msh"', "no file 'none.msh'"),
+        ("value = 1", "value = 1, flux = 2", "exactly one"),
+        ("{ value = 1 }", "1", "must be a table"),
+        ("value = 1", "value = nan", "finite number"),
+        ("value = 1", "value = true", "finite number"),
+        ("value = 1", 'value = "exact"', "no exact solution"),
+        ('"2^3"', "\u201c2\u201d", "line 4.*straight quotes"),
+        ('"2^3"', "[" * 9 + "]" * 9, "nests"),
+        ('"2^3"', "[" * 9000, "not valid TOML"),
+        ('equation = "reaction"', "", "no 'equation'"),
+        ("# 20", "format = 2 #", "Upgrade"),
+        ("# 20", "#" * 2_000_000, "at most"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_mistakes_are_named(read, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(CLEAN.replace(old, new))
