@@ -49,8 +49,8 @@ def estimate(
     problem = _problem(q_h, u_h, diffusion, boundary)
     post = postprocessing.postprocess(q_h, u_h, problem.equation)
     squares = estimating.estimate(problem, Solution(q_h, u_h), post)
-    totals = (root_of_total(problem.comm, part) for part in (squares.eta, squares.eta_tilde))
-    return Estimate(*totals, piecewise_constant(problem.mesh, squares.eta**0.5, "eta"))
+    eta, eta_tilde = (root_of_total(problem.comm, s) for s in (squares.eta, squares.eta_tilde))
+    return Estimate(eta, eta_tilde, piecewise_constant(problem.mesh, squares.eta**0.5, "eta"))
 
 
 class _Constitutive(Equation):

@@ -55,7 +55,9 @@ def peers() -> None:
             table["post + eta / solve"] = table["total"] / table["solve"] - 1
             table["MiB"] = table["megabytes_to_eta"].fillna(table["megabytes"]).round().astype(int)
             table["refine / plain"] = table["refine"] / table["refine"]["plain Firedrake"]
-            table["bound / rest"] = table["bound"] / (table[WHOLE_LEVEL].sum(axis=1) - table["bound"])
+            table["bound / rest"] = table["bound"] / (
+                table[WHOLE_LEVEL].sum(axis=1) - table["bound"]
+            )
             tables.append(table.rename_axis("program").reset_index().assign(p=degree))
         columns = ["p", "program", *TO_ETA, "total", "/ NGSolve", "post + eta / solve", "MiB"]
         columns += ["refine", "refine / plain", "oscillation", "bound", "bound / rest"]
@@ -74,14 +76,18 @@ def _per_cell(table: pd.DataFrame) -> pd.DataFrame:
 
 def scaling() -> None:
     sizes = [(degree, n) for degree in (1, 2) for n in (158, 500)]
-    runs = {f"p = {p}, n = {n}": (1, "adaptpp", p, n, "iterative", "square", "bound") for p, n in sizes}
+    runs = {
+        f"p = {p}, n = {n}": (1, "adaptpp", p, n, "iterative", "square", "bound") for p, n in sizes
+    }
     print_table("The iterative solver", _per_cell(medians(runs)))
 
 
 def large() -> None:
     sizes = {"2D, p = 2": (2, 691, "auto", "square"), "3D, p = 2": (2, 25, "auto", "cube")}
     results = {name: measure("adaptpp", *size, "bound") for name, size in sizes.items()}
-    table = pd.DataFrame({name: row | {"above_idle": row["above_idle"][0]} for name, row in results.items()})
+    table = pd.DataFrame(
+        {name: row | {"above_idle": row["above_idle"][0]} for name, row in results.items()}
+    )
     print_table("Large problems, one run each", _per_cell(table.T.astype(float)))
 
 
@@ -90,31 +96,47 @@ def ranks() -> None:
     table = medians({cores: (cores, *settings) for cores in (1, 2)})[WHOLE_LEVEL]
     table["level"] = table.sum(axis=1)
     table["speed-up"] = table["level"][1] / table["level"]
-    print_table("A whole level of 247,808 cells, p = 2, in seconds", table.rename_axis("ranks").reset_index())
+    print_table(
+        "A whole level of 247,808 cells, p = 2, in seconds",
+        table.rename_axis("ranks").reset_index(),
+    )
     memory = np.array(measure(*settings, cores=8)["above_idle"])
-    row = {"mean MiB": memory.mean(), "greatest MiB": memory.max(), "ratio": memory.max() / memory.mean()}
+    row = {
+        "mean MiB": memory.mean(),
+        "greatest MiB": memory.max(),
+        "ratio": memory.max() / memory.mean(),
+    }
     print_table("Peak memory above idle on 8 ranks", pd.DataFrame([row]))
 
 
 def start() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        caches = {name: f"{folder}/cache" for name in ("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME")}
+        caches = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
 
         def first_line(line: list, prefix: str) -> float:
             began, environment = time.perf_counter(), os.environ | caches
-            with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, cwd=folder, env=environment) as job:
+            with subprocess.Popen(
+                line, stdout=subprocess.PIPE, text=True, cwd=folder, env=environment
+            ) as job:
                 next(text for text in job.stdout if text.lstrip().startswith(prefix))
                 seconds = time.perf_counter() - began
                 job.stdout.read()
             return seconds
 
         lines = {
-            "adaptpp run lshape": ([sys.executable, "-m", "adaptpp", "run", "lshape", "--levels", "1"], "0 "),
+            "adaptpp run lshape": (
+                [sys.executable, "-m", "adaptpp", "run", "lshape", "--levels", "1"],
+                "0 ",
+            ),
             "NGSolve": ([*PROGRAMS["NGSolve"], "1", "4", "1"], "{"),
             "plain Firedrake": ([*PROGRAMS["plain Firedrake"], "1", "4"], "{"),
         }
         rows = [
-            {"program": name, "cold": first_line(*run), "warm": np.median([first_line(*run) for _ in range(REPEATS)])}
+            {
+                "program": name,
+                "cold": first_line(*run),
+                "warm": np.median([first_line(*run) for _ in range(REPEATS)]),
+            }
             for name, run in lines.items()
         ]
     print_table("Seconds to the first level", pd.DataFrame(rows))

@@ -31,7 +31,9 @@ def benchmark(name: str, family: str, degree: int) -> dict:
     history = adapt(name, family=family, degree=degree, **LIMITS).history
     if name in ENERGIES:
         squares = history["q_norm"] ** 2 - ENERGIES[name]
-        history = history.assign(err_q_l2=np.sqrt(squares[squares > 1e-12])).dropna(subset="err_q_l2")
+        history = history.assign(err_q_l2=np.sqrt(squares[squares > 1e-12])).dropna(
+            subset="err_q_l2"
+        )
     errors, tail = history["err_q_l2"], history[history["cells"] * 4 >= history["cells"].iloc[-1]]
     ratios = history["bound"] / errors
     return {
@@ -53,7 +55,9 @@ def spe10(path: str) -> None:
 
     size = (365.76, 670.56)
     boundary = {"bottom": Dirichlet(1), "top": Dirichlet(0), "*": Flux(0)}
-    case = Case(Poisson(Raster(path, [(0, 0), size])), Shape("square", (60, 220), size), boundary=boundary)
+    case = Case(
+        Poisson(Raster(path, [(0, 0), size])), Shape("square", (60, 220), size), boundary=boundary
+    )
     history = adapt(case, degree=2, levels=12, solver="direct").history
     table = history[["level", "cells", "flux_4", "bound"]].rename(columns={"flux_4": "flow"})
     table["inflow - outflow"] = history["flux_total"].map("{:.0e}".format)

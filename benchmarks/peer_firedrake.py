@@ -61,7 +61,12 @@ def level(mesh: fd.MeshGeometry, degree: int) -> dict[str, float]:
     refined = mesh.refine_marked_elements(marker)
     watch.lap("refine")
     cells = mesh.comm.allreduce(int(refined.cell_set.size))
-    return {**watch.laps, "eta": mesh.comm.allreduce(squares.sum()) ** 0.5, "next_cells": cells, "megabytes_to_eta": memory}
+    return {
+        **watch.laps,
+        "eta": mesh.comm.allreduce(squares.sum()) ** 0.5,
+        "next_cells": cells,
+        "megabytes_to_eta": memory,
+    }
 
 
 def main() -> None:

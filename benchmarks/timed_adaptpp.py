@@ -28,7 +28,9 @@ def source(x: ufl.SpatialCoordinate) -> ufl.core.expr.Expr:
     return (2 + pi**2 * x[0] * (1 - x[0])) * ufl.sin(pi * x[1])
 
 
-def level(degree: int, n: int, solver: str = "direct", shape: str = "square", last: str = "refine") -> dict:
+def level(
+    degree: int, n: int, solver: str = "direct", shape: str = "square", last: str = "refine"
+) -> dict:
     """With `last` = "grown", the mesh comes from refining a coarse one, as in a run."""
     doublings = 3 if last == "grown" else 0
     case = Case(Poisson(), Shape(shape, max(n >> doublings, 1)), source=source)
@@ -56,7 +58,16 @@ def level(degree: int, n: int, solver: str = "direct", shape: str = "square", la
         watch.lap("refine")
     unknowns = int(solution.q.function_space().dim() + solution.u.function_space().dim())
     eta = root_of_total(COMM_WORLD, indicators.eta)
-    return watch.laps | result | {"eta": eta, "cells": domain.cell_count, "dofs": unknowns, "iterations": solution.iterations}
+    return (
+        watch.laps
+        | result
+        | {
+            "eta": eta,
+            "cells": domain.cell_count,
+            "dofs": unknowns,
+            "iterations": solution.iterations,
+        }
+    )
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """The paper's claims, each with a verdict computed from the studies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -47,7 +47,7 @@ def claims(studies: Studies) -> dict[str, list[Claim]]:
     }
 
 
-def _listed(values: list[float], style: str) -> str:
+def _listed(values: Sequence[float], style: str) -> str:
     return ", ".join(format(value, style) for value in values)
 
 
@@ -143,10 +143,11 @@ def _appendix() -> Iterator[Claim]:
         result.determinant != 0,
     )
     beta, gamma = (tuple(result.coefficients[:, column]) for column in (0, 1))
+    defect = max(map(abs, [*result.gram - sp.eye(6), *result.means]))
     yield Claim(
         "six cubics of zero mean are biorthogonal to the edge functions on the reference triangle",
         "identity, means 0",
-        f"β = {beta}, γ = {gamma}; largest defect {max(map(abs, [*result.gram - sp.eye(6), *result.means]))}",
+        f"β = {beta}, γ = {gamma}; largest defect {defect}",
         result.gram == sp.eye(6) and not any(result.means),
     )
     factors = sorted({float(factor) for factor in result.mapped_gram.diagonal()})

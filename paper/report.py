@@ -1,4 +1,4 @@
-"""Write the report, its figures and its tables. Exit with 1 if a claim that should hold does not."""
+"""Write the report, its figures and its tables. Exit with 1 if a required claim fails."""
 
 import sys
 from pathlib import Path
@@ -12,34 +12,36 @@ from .figures import figures
 INTRODUCTION = """\
 # The paper, reproduced
 
-`make paper` writes this folder: section 4 of Muga, Rojas and Vega, SIAM J. Numer. Anal. 61(5), 2023,
-with BDM elements of degree p = 1, 2, 3. Each figure is also written as a PDF.
+`make paper` writes this folder: section 4 of Muga, Rojas and Vega, SIAM J. Numer. Anal. 61(5),
+2023, with BDM elements of degree p = 1, 2, 3. Each figure is also written as a PDF.
 
 {summary}
 
-Adaptive runs mark on η_K² with Dörfler's θ = 0.5, ties included. A rate is the least-squares order in
-Nel^(-1/2) over the levels with at least 1/{fit} of the last one's cells, and holds if it is within
-{tolerance} of the expected one, on either side. The effectivity's variation is over the same levels.
-Lists give p = 1, 2, 3. "Differs" marks a row on which the paper is wrong or silent.
+Adaptive runs mark on η_K² with Dörfler's θ = 0.5, ties included. A rate is the least-squares order
+in Nel^(-1/2) over the levels with at least 1/{fit} of the last one's cells, and holds if it is
+within {tolerance} of the expected one, on either side. The effectivity's variation is over the
+same levels. Lists give p = 1, 2, 3. "Differs" marks a row on which the paper is wrong or silent.
 """
 
 NOTES = """\
 ## Where the paper is wrong or silent
 
-- It gives neither Dörfler's θ nor a rule for ties, so its cell counts cannot be reproduced. The counts
-  above are not tuned.
+- It gives neither Dörfler's θ nor a rule for ties, so its cell counts cannot be reproduced. The
+  counts above are not tuned.
 - The theorem on the local efficiency of η states the constant 1, but its proof yields only √2.
 - No term of η contains f, so on a mesh too coarse for the source η can be far below the error.
   [The guaranteed bound](../docs/bound.md) closes that gap.
-- Saturation is an assumption. The table shows whether it holds on the meshes that do not yet resolve
-  the advection layers.
-- In the advection case u_h stalls for p = 1 and 2 because η measures q_h and ν_h. They are accurate on
-  the large cells away from the layers, which therefore stay. The mixed method itself converges.
+- Saturation is an assumption. The table shows whether it holds on the meshes that do not yet
+  resolve the advection layers.
+- In the advection case u_h stalls for p = 1 and 2 because η measures q_h and ν_h. They are
+  accurate on the large cells away from the layers, which therefore stay. The mixed method itself
+  converges.
 - The paper puts the L-shape's solution in H^(2/3 − ε). That is where its flux lies, and u has one
-  derivative more. The angle is measured here from the diagonal, to keep atan2's jump off the boundary.
+  derivative more. The angle is measured here from the diagonal, to keep atan2's jump off the
+  boundary.
 - The layer's formula overflows for P above 709. It is evaluated here with exp(P (x − 1)).
-- Appendix A scales with one factor for the triangle. That is exact only for triangles similar to the
-  reference one. A factor for each edge repairs it, and shape regularity keeps the estimate.
+- Appendix A scales with one factor for the triangle. That is exact only for triangles similar to
+  the reference one. A factor for each edge repairs it, and shape regularity keeps the estimate.
 - When Appendix B integrates by parts to reach the normal trace, the volume term with div(q − q_h)
   goes missing.
 """
@@ -52,7 +54,8 @@ def main(source: Path, results: Path) -> int:
     every = [claim for section in sections.values() for claim in section]
     failed = [claim for claim in every if claim.required and not claim.holds]
     held = sum(claim.holds for claim in every)
-    summary = f"Of {len(every)} claims, {held} hold, {len(every) - held - len(failed)} differ and {len(failed)} fail."
+    differing = len(every) - held - len(failed)
+    summary = f"Of {len(every)} claims, {held} hold, {differing} differ and {len(failed)} fail."
 
     lines = [INTRODUCTION.format(summary=summary, fit=data.FIT_RANGE, tolerance=RATE_TOLERANCE)]
     for title, section in sections.items():

@@ -43,6 +43,8 @@ apt_install() {
 pip_install() { "$stack/bin/python" -m pip install "${pins[@]}" "$@"; }
 
 build_tools() {
+    "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11) and
+        "Python 3.11 or later is needed. Install it and run: make PYTHON=python3.11")'
     "${PYTHON:-python3}" -m venv "$stack"
     pip_install -U pip setuptools wheel cython numpy mpi4py pkgconfig pybind11 petsctools \
         rtree firedrake-rtree libsupermesh

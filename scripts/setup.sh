@@ -33,6 +33,7 @@ folders = site.getsitepackages() + [site.getusersitepackages()] * bool(site.ENAB
 print("import site; " + "; ".join(f"site.addsitedir({folder!r})" for folder in folders))
 ' >"$site/zz_firedrake.pth"
 .venv/bin/python -m pip --version >/dev/null 2>&1 || .venv/bin/python -m ensurepip >/dev/null
-.venv/bin/python -m pip install --quiet "${pins[@]}" --editable '.[dev]'
+.venv/bin/python -m pip install "${pins[@]}" --editable '.[dev]' >.venv/setup.log 2>&1 ||
+    { tail -n 25 .venv/setup.log >&2; exit 1; }
 touch .venv/ready
 echo "setup: done. The command is .venv/bin/adaptpp"

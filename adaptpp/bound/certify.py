@@ -6,16 +6,19 @@ from firedrake import Function
 
 from ..definitions.equation import energy, weighted
 from ..problem.problem import Problem
-from ..problem.squares import SquareIntegrals, square_integrals
+from ..problem.squares import square_integrals
 from ..stages.estimate import Indicators, boundary_residual
 from ..stages.oscillation import Oscillation, balance_integrals, poincare_constants
 from ..support.local import cell_integrals
-from ..support.parallel import largest, root_of_total, total
+from ..support.parallel import Comm, largest, root_of_total, total
 from ..support.quadrature import integrate
+from .carrying import carrying_flux
 from .friedrichs import trace_constants
 from .hypotheses import Coercivity, coercivity
 from .lifting import lifting
 from .reconstruction import reconstruct
+
+WORTH_A_SOLVE = 1.1  # what the mean residuals must multiply the squared bound by
 
 
 def bound_squares(
@@ -44,18 +47,34 @@ def bound_squares(
     fluctuation = np.sqrt(residual.beyond_degree + residual.square_errors) + from_lifting
     weights = 1 / np.sqrt(np.maximum(poincare_constants(problem) ** -2, coefficients.mass))
 
-    traces, robin, defects = _boundary_terms(problem, q, s, coefficients, lifted.size, friedrichs)
-    means = (_largest_integral(residual) + defects) / roots + from_lifting
-    # A cell's mean residual is paid for by its own reaction, or by Friedrichs' inequality.
-    by_mass = coefficients.mass * friedrichs**2 >= 1
-    local = (weights * fluctuation + traces) ** 2 + robin
-    local[by_mass] += means[by_mass] ** 2 / coefficients.mass[by_mass]
-    spread = np.where(by_mass, 0, friedrichs * means) ** 2
-    norms = [root_of_total(comm, part) for part in (local, spread)]
-    shares = (
-        part * sum(norms) / norm for part, norm in zip((local, spread), norms, strict=True) if norm
+    traces, robin, outflow, doubt = _boundary_terms(
+        problem, q, s, coefficients, lifted.size, friedrichs
     )
-    return sum(shares, mismatch**2)
+    net = residual.integrals[:, 0] - outflow
+    doubt += residual.integral_errors[:, 0] + from_lifting * roots
+    by_mass = coefficients.mass * friedrichs**2 >= 1
+
+    def shares(net: np.ndarray, carried: np.ndarray | float) -> np.ndarray:
+        """A cell's mean residual is paid for by its own reaction, or by Friedrichs' inequality."""
+        means = (np.abs(net) + doubt) / roots
+        local = (weights * fluctuation + traces + carried) ** 2 + robin
+        local[by_mass] += means[by_mass] ** 2 / coefficients.mass[by_mass]
+        return _squared_sum(comm, local, np.where(by_mass, 0, friedrichs * means) ** 2)
+
+    plain, ideal = (mismatch**2 + shares(factor * net, 0) for factor in (1, by_mass))
+    if total(comm, plain) <= WORTH_A_SOLVE * total(comm, ideal):
+        return plain
+    # Friedrichs' inequality overcharges small cells. A flux can carry their residuals away instead.
+    flux = carrying_flux(problem, np.where(by_mass, 0, net) / cells.measures, closed=False)
+    squares, taken = cell_integrals([ufl.inner(flux, flux), ufl.div(flux)], problem.mesh, 2).T
+    carried = mismatch**2 + shares(net - taken, np.sqrt(squares / problem.least_diffusion))
+    return carried if total(comm, carried) < total(comm, plain) else plain
+
+
+def _squared_sum(comm: Comm, *parts: np.ndarray) -> np.ndarray:
+    """Contributions of the cells to the square of the sum of the norms whose squares are given."""
+    norms = [root_of_total(comm, part) for part in parts]
+    return sum(norms) * (np.stack(parts, axis=1) @ [1 / (norm or 1) for norm in norms])
 
 
 def _mismatch(problem: Problem, q: Function, s: Function, indicators: Indicators) -> np.ndarray:
@@ -83,9 +102,9 @@ def _boundary_terms(
     """The residuals of flux and Robin conditions, each charged in the cheaper of two ways.
 
     By cell: the factor of the energy of v in the cell, the squared factor of its energy on the
-    boundary, and the net flow that joins the cell's mean residual.
+    boundary, the net outflow that joins the cell's mean residual, and what that may be off by.
     """
-    terms = np.zeros((3, problem.geometry.count))
+    terms = np.zeros((4, problem.geometry.count))
     flux_noise = 1e-13 * largest(problem.comm, np.abs(s.dat.data_ro)) * problem.greatest_diffusion
     for part in problem.boundary:
         if part.is_dirichlet:
@@ -98,16 +117,15 @@ def _boundary_terms(
         integrals = square_integrals(problem, residual, facets, s.ufl_element().degree(), noise)
         from_lifting = transfer * lifted_size[facets.cells] * np.sqrt(facets.measures)
         norms = np.sqrt(integrals.squares + integrals.square_errors) + from_lifting
-        net = _largest_integral(integrals) + from_lifting * np.sqrt(facets.measures)
+        net = integrals.integrals[:, 0]
+        doubt = integrals.integral_errors[:, 0] + from_lifting * np.sqrt(facets.measures)
         by_trace = trace_constants(problem, facets) * norms
-        cost = by_trace + friedrichs * net / np.sqrt(problem.geometry.cells.measures[facets.cells])
+        roots = np.sqrt(problem.geometry.cells.measures[facets.cells])
+        cost = by_trace + friedrichs * (np.abs(net) + doubt) / roots
         energies = coefficients.boundary[part.name]
         by_robin = norms**2 < energies * cost**2
         terms[0] += facets.sum_by_cell(by_trace * ~by_robin)
         terms[1] += facets.sum_by_cell(norms**2 / np.where(by_robin, energies, np.inf))
         terms[2] += facets.sum_by_cell(net * ~by_robin)
+        terms[3] += facets.sum_by_cell(doubt * ~by_robin)
     return terms
-
-
-def _largest_integral(integrals: SquareIntegrals) -> np.ndarray:
-    return (np.abs(integrals.integrals) + integrals.integral_errors)[:, 0]

@@ -2,24 +2,13 @@
 
 import numpy as np
 import ufl
-from firedrake import DirichletBC
-from ufl.core.expr import Expr
 
-from ..definitions.case import Case, Flux
-from ..definitions.equation import Equation
-from ..definitions.exceptions import SolveError
 from ..problem.problem import Problem
 from ..stages.oscillation import poincare_constants
-from ..stages.solve import solve
 from ..support.geometry import Simplices
-from ..support.local import piecewise_constant
 from ..support.parallel import anywhere, largest, smallest, total
+from .carrying import carrying_flux
 from .hypotheses import Coercivity, NoBoundError
-
-
-class _Diffusion(Equation):
-    def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
-        return self.constitutive(q, u, p) + ufl.div(q) * v * ufl.dx
 
 
 def trace_constants(problem: Problem, facets: Simplices) -> np.ndarray:
@@ -42,19 +31,7 @@ def friedrichs_constant(problem: Problem, coercivity: Coercivity) -> float:
     # Carry a unit source to the cells on which the energy controls v, by a flux sigma.
     volumes, strengths = geometry.cells.measures, _anchor_strengths(problem, coercivity)
     sink = total(comm, volumes) / total(comm, volumes * strengths)
-    source = 1 - sink * strengths
-    source -= total(comm, volumes * source) / total(comm, volumes)
-    case = Case(
-        _Diffusion(piecewise_constant(problem.mesh, problem.least_diffusion)),
-        problem.mesh,
-        source=piecewise_constant(problem.mesh, source),
-        boundary={"*": Flux(0)},
-    )
-    try:
-        sigma = solve(Problem(case, problem.domain, allow_functions=True), "RT", 1).q
-    except SolveError:
-        raise NoBoundError("the domain is not connected") from None
-    DirichletBC(sigma.function_space(), 0, "on_boundary").apply(sigma)
+    sigma = carrying_flux(problem, 1 - sink * strengths, closed=True)
     samples = problem.sample(ufl.as_vector([ufl.inner(sigma, sigma), ufl.div(sigma)]))
     peak = largest(comm, samples[..., 0].max(axis=1) / problem.least_diffusion) * (1 + 1e-4)
     margin = smallest(comm, samples[:, 0, 1] + sink * strengths)

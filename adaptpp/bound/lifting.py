@@ -39,7 +39,7 @@ def lifting(problem: Problem, s: Function) -> Lifting:
     parts = [part for part in problem.boundary if part.is_dirichlet]
     scale = largest(problem.comm, np.abs(s.dat.data_ro))
     for part in parts:
-        pieces = [(part.facets, 1.0)]
+        pieces = [(part.facets, np.ones(1))]
         if problem.dimension == 3:
             pieces.append(_edges(problem, part, parts))
         for simplices, factor in pieces:
@@ -95,7 +95,7 @@ def _extension(
 def _edges(
     problem: Problem, part: BoundaryPart, parts: list[BoundaryPart]
 ) -> tuple[Simplices, np.ndarray]:
-    """Each edge of the part in each cell around it, and |1 - Dirichlet facets of the cell at it|."""
+    """Each edge of the part in each cell around it, and |1 - the cell's Dirichlet facets there|."""
     corners = np.array(list(combinations(range(4), 2))[::-1])
     in_facet = np.array([[facet not in edge for edge in corners] for facet in range(4)])
 

@@ -25,6 +25,15 @@ from ..support.parallel import largest
 
 SLACK = 0.3
 ROUND_OFF = 1e-11
+PASSED = "PASSED: the plugin converges at the right rates."
+LOW_RATES = (
+    "FAILED: the rates are too low. Check that the form's first equation is "
+    "self.constitutive(q, u, p), and that the coefficients are smooth."
+)
+WRONG_SOURCE = (
+    "FAILED: the case's source is not what the form gives for its exact solution. Check the "
+    "signs in both."
+)
 
 
 def check(target: str, options: Options) -> tuple[bool, str]:
@@ -42,27 +51,16 @@ def check(target: str, options: Options) -> tuple[bool, str]:
         f"{mesh.name} with up to {rows[-1]['cells']} cells:",
         f"{'measure':10} {'error':>9} {'rate':>6} {'expected':>9}",
     ]
-    faults = []
+    faults = set()
     for name, expected in expected_rates(options.family, options.degree).items():
-        rate = observed_rate(rows[-2], rows[-1], name, dimension)
-        good = rate >= expected - SLACK or rows[-1][name] < ROUND_OFF
-        lines.append(
-            f"{name:10} {rows[-1][name]:9.2e} {rate:6.2f} {expected:9d}  {'ok' if good else 'too low'}"
-        )
-        if not good and not faults:
-            faults.append(
-                "the rates are too low. Check that the form's first equation is self.constitutive(q, u, p), and that the coefficients are smooth"
-            )
+        rate, error = observed_rate(rows[-2], rows[-1], name, dimension), rows[-1][name]
+        good = rate >= expected - SLACK or error < ROUND_OFF
+        lines.append(f"{name:10} {error:9.2e} {rate:6.2f} {expected:9d}  {'ok' if good else 'low'}")
+        if not good:
+            faults.add(LOW_RATES)
     if not _source_fits(problem):
-        faults.append(
-            "the case's source is not what the form gives for its exact solution. Check the signs in both"
-        )
-    verdict = (
-        f"FAILED: {'; '.join(faults)}."
-        if faults
-        else "PASSED: the plugin converges at the right rates."
-    )
-    return not faults, "\n".join([*lines, verdict])
+        faults.add(WRONG_SOURCE)
+    return not faults, "\n".join([*lines, *(sorted(faults) or [PASSED])])
 
 
 def expected_rates(family: str, degree: int) -> dict[str, int]:

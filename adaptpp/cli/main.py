@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         given = vars(_parser().parse_args(arguments))
         command, target = given.pop("command"), given.pop("target", None)
         settings = {name: value for name, value in given.items() if name != "probe"}
-        Options(**{"output": ""} | settings)
+        Options(output=settings.pop("output", ""), **settings)
         if find_spec("firedrake") is None:
             raise InputError(NO_FIREDRAKE)
     except InputError as error:

@@ -22,11 +22,10 @@ MAX_DEPTH = 150
 
 COORDINATES = ("x", "y", "z")
 CONSTANTS = {"pi": math.pi, "e": math.e}
+TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
-    **{
-        name: (1, getattr(ufl, name))
-        for name in "sin cos tan asin acos atan sinh cosh tanh exp ln sqrt erf sign".split()
-    },
+    **{name: (1, getattr(ufl, name)) for name in (*TRIGONOMETRIC, "exp", "ln", "sqrt", "erf")},
+    "sign": (1, ufl.sign),
     "abs": (1, abs),
     "log": (1, ufl.ln),
     "log10": (1, lambda value: ufl.ln(value) / math.log(10)),

@@ -18,6 +18,7 @@ from ..support.parallel import largest, on_first_rank, raise_anywhere, total
 from . import files, plexes, shapes
 from .arrays import MeshArrays, check_cells
 from .tags import Tags
+from .turning import turn_cells
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ def _distribute(arrays: MeshArrays | None) -> Domain:
 
 def _on_plex(plex: Any, materials: Tags, boundaries: Tags) -> Domain:
     settings = {"reorder": False, "distribution_parameters": {"partition": False}}
-    mesh = Mesh(plex.clone(), comm=plexes.communicator(plex), **settings)
+    comm = plexes.communicator(plex)
+    turn_cells(plex, comm)
+    mesh = Mesh(plex.clone(), comm=comm, **settings)
     return Domain(mesh, plex, materials, boundaries)
 
 

@@ -17,7 +17,7 @@ def side_names(dimension: int) -> dict[str, int]:
 
 
 def build(shape: Shape) -> MeshArrays:
-    """Cut each grid box into the simplices that share its diagonal from lowest to highest corner."""
+    """Cut each grid box into the simplices that share its lowest and its highest corner."""
     dimension = len(shape.divisions)
     counts = np.array(shape.divisions) * (2 if shape.notched else 1)
     boxes = np.indices(counts).reshape(dimension, -1).T

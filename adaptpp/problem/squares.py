@@ -19,7 +19,7 @@ RTOL = 1e-4
 
 @dataclass(frozen=True)
 class SquareIntegrals:
-    """For each simplex: |r|^2, |r - projection of r|^2, the integral of r, and quadrature's errors."""
+    """By simplex: |r|^2, |r - its projection|^2, the integral of r, and quadrature's errors."""
 
     squares: np.ndarray
     beyond_degree: np.ndarray
@@ -36,7 +36,7 @@ def square_integrals(
     noise: Any,
     projection_degree: int = 0,
 ) -> SquareIntegrals:
-    """For a residual that is close to a polynomial of `degree`, with round-off `noise`. Collective."""
+    """For a residual close to a polynomial of `degree`, with round-off `noise`. Collective."""
     test = reference.lagrange(simplices.dimension, projection_degree)
     noise = np.reshape(noise, (-1, 1))
     noises = np.hstack([noise**2 / RTOL, *[noise] * prod(residual.ufl_shape)])

@@ -70,6 +70,11 @@ def results(folder: Path) -> list[Path]:
     return [path for pattern in OWN_FILES for path in folder.glob(pattern)]
 
 
+def clear(folder: Path) -> None:
+    for path in results(folder):
+        path.unlink()
+
+
 def draft_of(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
 

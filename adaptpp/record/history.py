@@ -11,23 +11,12 @@ from ..definitions.exceptions import InputError
 FIRST_COLUMNS = (
     *("level", "cells", "dofs", "eta_tilde", "eta", "oscillation", "bound"),
     *("err_u_l2", "err_nu_l2", "err_grad_nu", "err_nu_1h"),
-    *(
-        "err_q_l2",
-        "err_q_0h",
-        "err_q_dual",
-        "err_q_star_h",
-        "err_full",
-        "effectivity",
-        "saturation",
-    ),
+    *("err_q_l2", "err_q_0h", "err_q_dual", "err_q_star_h"),
+    *("err_full", "effectivity", "saturation"),
 )
 LAST_COLUMNS = (
-    "q_norm",
-    "iterations",
-    "imbalance",
-    "seconds_solve",
-    "seconds_estimate",
-    "seconds_refine",
+    *("q_norm", "iterations", "imbalance"),
+    *("seconds_solve", "seconds_estimate", "seconds_refine"),
 )
 
 

@@ -1,4 +1,4 @@
-"""The ParaView series. Each rank writes its own piece, with Lagrange cells of the degree of nu_h."""
+"""The ParaView series. Each rank writes a piece, with Lagrange cells of the degree of nu_h."""
 
 from collections.abc import Iterator
 from itertools import pairwise

@@ -74,7 +74,7 @@ class Recorder:
             from . import paraview
 
             if len(rows) == 1 and self.options.overwrite:
-                on_first_rank(self.comm, lambda: [file.unlink() for file in folder.results(path)])
+                on_first_rank(self.comm, lambda: folder.clear(path))
             paraview.write_level(path, level, keep_earlier=self.options.fields == "all")
             progress = checkpoint.Progress(self.fingerprint, rows, blocked)
             checkpoint.save(path / folder.CHECKPOINT, plex, progress, self.comm)

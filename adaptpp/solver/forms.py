@@ -32,7 +32,8 @@ class Forms:
         problem.balance.check_structure(type(problem.equation).__name__)
         self.state = Function(spaces.mixed)
         p, v = TestFunctions(spaces.mixed)
-        self.plugin = problem.equation.form(*ufl.split(self.state), p, v)
+        q, u = ufl.split(self.state)
+        self.plugin = problem.equation.form(q, u, p, v)
         self.jacobian = expand(derivative(self.plugin, self.state))
         self.is_linear = problem.balance.is_linear
         at_rest = ufl.replace(expand(self.plugin), self._zero_state())

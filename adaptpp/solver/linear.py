@@ -75,12 +75,8 @@ class LinearSolver:
     def __init__(
         self, matrix: Any, symmetric: bool, accuracy: Accuracy, coarse: CoarseSpace | None = None
     ) -> None:
-        self.matrix, self.symmetric, self.accuracy, self.coarse = (
-            matrix,
-            symmetric,
-            accuracy,
-            coarse,
-        )
+        self.matrix, self.symmetric = matrix, symmetric
+        self.accuracy, self.coarse = accuracy, coarse
         self.methods = ["iterative"] * bool(coarse) + ["cholesky"] * symmetric + ["lu", "roomy lu"]
         self.ksp: Any = None
         self.iterations = 0
@@ -120,10 +116,7 @@ class LinearSolver:
     def _set_up(self, method: str) -> None:
         self.ksp = PETSc.KSP().create(self.matrix.comm)
         self.ksp.setOptionsPrefix(PREFIX)
-        if method == "iterative":
-            settings = self._two_levels()
-        else:
-            settings = self._factorisation(method)
+        settings = self._two_levels() if method == "iterative" else self._factorisation(method)
         self.options = OptionsManager(settings, PREFIX)
         self.options.set_from_options(self.ksp)
 

@@ -71,7 +71,7 @@ def errors(
     )
     flux_noise = np.sqrt(q_noise * problem.greatest_diffusion)[:, None] / 10
     dual = _dual_norms(problem, flux_error, degree, flux_noise)
-    return Errors(*squares.T, dual, facets.sum_by_cell(normal[:, 0]))
+    return Errors(*[*squares.T, dual, facets.sum_by_cell(normal[:, 0])])
 
 
 def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> dict[str, float]:

@@ -19,8 +19,8 @@ from ..problem.squares import square_integrals
 from ..support import reference
 from ..support.geometry import facet_corners, simplex_diameters, simplex_measures
 from ..support.internals import cell_values, fiat_element
-from ..support.numbering import Numbering
 from ..support.local import cell_integrals, space_of
+from ..support.numbering import Numbering
 from ..support.parallel import largest
 from ..support.pointwise import Given
 from .postprocess import Postprocessed

@@ -20,7 +20,7 @@ def boundary_flows(domain: Domain, flows: np.ndarray) -> dict[str, float]:
     """The outward flow through each tagged part of the boundary, and through all of it."""
     comm, tags = domain.mesh.comm, domain.boundaries
     labels, flows = domain.facet_labels[domain.exterior], flows[domain.exterior]
-    columns = {}
+    columns: dict[str, float] = {}
     for group in tags.values:
         members = tags.members(group, labels)
         if total(comm, members):
@@ -59,7 +59,7 @@ def locate(geometry: Geometry, probes: Any) -> list[tuple[np.ndarray, np.ndarray
 def probe_values(nu: Function, locations: list[tuple[np.ndarray, np.ndarray]]) -> dict[str, float]:
     """nu_h at each point. Where cells meet, it is the mean of their values."""
     columns: dict[str, float] = {}
-    element, values = fiat_element(nu.ufl_element()), cell_values(nu) if locations else None
+    element, values = fiat_element(nu.ufl_element()), cell_values(nu)
     for number, (cells, coordinates) in enumerate(locations, start=1):
         here = np.zeros((0, values.shape[2]))
         if len(cells):

@@ -12,6 +12,7 @@ with degree k gives nu alone. As it stands it gives theta = epsilon + nu.
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb, prod
+from typing import Any
 
 import numpy as np
 from firedrake import Function, Tensor, TestFunction, TrialFunction
@@ -45,24 +46,19 @@ def postprocess(q: Function, u: Function, equation: Equation) -> Postprocessed:
     complete = comb(flux.degree() + dimension, dimension) * prod(flux.value_shape())
     degree = flux.degree() + (flux.space_dimension() == complete)
     means = cell_means(u.ufl_element(), cell_values(u))
-    gradient = equation.gradient(q)
-    return Postprocessed(
-        potential(gradient, equation.diffusion, means, u.function_space().mesh(), degree, "nu"),
-        potential(
-            gradient, equation.diffusion, means, u.function_space().mesh(), degree + 1, "theta"
-        ),
-    )
+    data = equation.gradient(q), equation.diffusion, means, u.function_space().mesh()
+    return Postprocessed(potential(*data, degree, "nu"), potential(*data, degree + 1, "theta"))
 
 
 def potential(
-    gradient: Expr, diffusion: Expr, means: np.ndarray, mesh: object, degree: int, name: str
+    gradient: Expr, diffusion: Expr, means: np.ndarray, mesh: Any, degree: int, name: str
 ) -> Function:
     """The piecewise polynomial with the given means whose gradient is nearest in energy."""
     space = space_of(mesh, "DG", degree, gradient.ufl_shape[:-1])
     w, v = TrialFunction(space), TestFunction(space)
     stiffness = inner(weighted(grad(w), diffusion), grad(v)) * dx
     load = inner(weighted(gradient, diffusion), grad(v)) * dx
-    # The load vanishes on constants, so this term only selects the solution that is zero at the centre.
+    # The load vanishes on constants, so this term only picks the solution with a zero centre.
     centre = _stiffness_scale(diffusion, mesh) * inner(w, v) * dx(degree=0)
     local_solve = Tensor(stiffness + centre).solve(Tensor(load), decomposition="PartialPivLU")
     values = CellTensors(local_solve, mesh, 2 * degree + 4)[:]
@@ -71,13 +67,13 @@ def potential(
     return from_cells(space, values, name)
 
 
-def _stiffness_scale(diffusion: Expr, mesh: object) -> Expr:
+def _stiffness_scale(diffusion: Expr, mesh: Any) -> Expr:
     """a / h^2."""
     inverse = JacobianInverse(mesh)
     return inner(weighted(inverse, diffusion), inverse)
 
 
-def cell_means(element: object, values: np.ndarray) -> np.ndarray:
+def cell_means(element: Any, values: np.ndarray) -> np.ndarray:
     """From (cells, nodes, components) to (cells, 1, components)."""
     weights = reference.mass(fiat_element(element)).sum(axis=1)
     return np.einsum("n,cnk->ck", weights, values)[:, None]

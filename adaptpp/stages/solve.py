@@ -1,6 +1,6 @@
 """The mixed solve on one mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import ufl
@@ -32,7 +32,7 @@ class Solution:
 
     q: Function
     u: Function
-    flows: np.ndarray | None = None
+    flows: np.ndarray = field(default_factory=lambda: np.empty(0))
     flux_mismatch: np.ndarray | float = 0.0
     iterations: int = 0
 

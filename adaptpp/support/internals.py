@@ -1,5 +1,6 @@
 """Every use of Firedrake, PyOP2 and TSFC beyond their documented interface."""
 
+import ctypes
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -8,11 +9,13 @@ import numpy as np
 from finat.element_factory import create_element
 from finat.ufl import MixedElement
 from firedrake import Function
-from firedrake.slate.slate import TensorBase
 from firedrake.slate.slac import compile_expression
 from firedrake.slate.slac.kernel_builder import CellFacetKernelArg
+from firedrake.slate.slate import TensorBase
 from firedrake.tsfc_interface import compile_form
+from petsctools import get_petsc_dirs
 from pyop2 import op2
+from pyop2.compilation import load
 from pyop2.global_kernel import compile_global_kernel
 from tsfc import kernel_args
 from tsfc.ufl_utils import extract_firedrake_constants
@@ -71,6 +74,14 @@ def global_dofs(space: Any) -> tuple[np.ndarray, int]:
     owned = sum(part.node_set.size * part.block_size for part in space)
     local_dofs = np.hstack(local)
     return local_dofs if space.comm.size == 1 else space.dof_dset.lgmap.indices[local_dofs], owned
+
+
+def petsc_function(source: str, name: str, comm: Any) -> Callable[[int], int]:
+    """A C function of one PETSc object, compiled and cached as the kernels are. Collective."""
+    headers = get_petsc_dirs(prefix="-I", subdir="include")
+    folders = (get_petsc_dirs(prefix=flag, subdir="lib") for flag in ("-L", "-Wl,-rpath,"))
+    library = load(source, "c", headers, (*sum(folders, ()), "-lpetsc", "-lm"), comm)
+    return ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)((name, library))
 
 
 class CellKernel:

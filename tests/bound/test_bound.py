@@ -82,7 +82,7 @@ def test_the_bound_covers_dirichlet_data_that_no_node_or_moment_sees():
 
 
 def test_the_lifting_of_a_quadratic_defect():
-    """On the triangle (0,0), (1,0), (1,1), x (1 - x) extends from y = 0 as (x - y)(1 - x) / (1 - y)."""
+    """In the lower triangle, x (1 - x) extends from y = 0 as (x - y)(1 - x) / (1 - y)."""
     boundary = {"bottom": Dirichlet(lambda x: x[0] * (1 - x[0])), "*": Flux(0)}
     problem = problem_on(Shape("square", 1), boundary=boundary)
     slope = lifting(problem, fd.Function(fd.FunctionSpace(problem.mesh, "CG", 3))).slope

@@ -1,0 +1,76 @@
+"""Turning the cells of a DMPlex so that refine_sbr has few kinds of them to tell apart.
+
+Its kind of a cell is the order in which the cell's edges are bisected, in the cell's own numbering.
+It keeps the kinds in a label, and searches that kind by kind for each of its many lookups. There
+are 1,957 kinds of tetrahedra, and a twelfth as many once the longest edges come first.
+"""
+
+from typing import Any
+
+from firedrake.petsc import PETSc
+
+from ..support.internals import petsc_function
+
+SOURCE = """
+#include <petscdmplex.h>
+
+/* refine_sbr's order: the longer edge, and then the greater midpoint. */
+static int precedes(const PetscReal *first, const PetscReal *second)
+{
+  for (int k = 0; k < 4; ++k)
+    if (first[k] != second[k]) return first[k] > second[k];
+  return 0;
+}
+
+PetscErrorCode turn(DM dm)
+{
+  DM             cdm;
+  Vec            coordinates;
+  PetscInt       dim, start, end;
+  DMPolytopeType type;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetDimension(dm, &dim));
+  PetscCall(DMGetCoordinateDM(dm, &cdm));
+  PetscCall(DMGetCoordinatesLocal(dm, &coordinates));
+  PetscCall(DMPlexGetHeightStratum(dm, 0, &start, &end));
+  type = DMPolytopeTypeSimpleShape(dim, PETSC_TRUE);
+  for (PetscInt cell = start; cell < end; ++cell) {
+    PetscScalar buffer[12], *x = buffer;
+    PetscReal   edges[4][4][4] = {0};
+    PetscInt    size = 12, best = 0;
+
+    PetscCall(DMPlexVecGetClosure(cdm, NULL, coordinates, cell, &size, &x));
+    for (int i = 0; i <= dim; ++i)
+      for (int j = 0; j <= dim; ++j) {
+        PetscReal *edge = edges[i][j];
+
+        for (int d = 0; d < dim; ++d) {
+          edge[0] += PetscSqr(x[i * dim + d] - x[j * dim + d]);
+          edge[d + 1] = x[i * dim + d] + x[j * dim + d];
+        }
+        edge[0] = PetscSqrtReal(edge[0]);
+      }
+    for (PetscInt o = 1; o < DMPolytopeTypeGetNumArrangements(type) / 2; ++o) {
+      const PetscInt *a = DMPolytopeTypeGetVertexArrangement(type, o);
+      const PetscInt *b = DMPolytopeTypeGetVertexArrangement(type, best);
+
+      if (a[0] == b[1] && a[1] == b[0]) { /* the same first edge: the next longest decides */
+        const PetscReal *from_a = edges[a[0]][a[2]], *from_b = edges[b[0]][b[2]];
+
+        if (precedes(edges[a[0]][a[3]], from_a)) from_a = edges[a[0]][a[3]];
+        if (precedes(edges[b[0]][b[3]], from_b)) from_b = edges[b[0]][b[3]];
+        if (precedes(from_a, from_b)) best = o;
+      } else if (precedes(edges[a[0]][a[1]], edges[b[0]][b[1]])) best = o;
+    }
+    if (best) PetscCall(DMPlexOrientPoint(dm, cell, best));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+"""
+
+
+def turn_cells(plex: Any, comm: Any) -> None:
+    """Renumber each cell's vertices in place. No mesh may have been built on the DMPlex yet."""
+    if status := petsc_function(SOURCE, "turn", comm)(plex.handle):
+        raise PETSc.Error(status)
