@@ -76,7 +76,7 @@ def test_a_users_own_meshes_and_every_family():
     def history(comm, name, **options):
         mesh = fd.UnitSquareMesh(3, 3, comm=comm)
         mesh.coordinates.dat.data[:] *= 1.5
-        floating = Case(Poisson(), mesh, source=1, boundary={1: Flux(1.5), "*": Flux(0)})
+        floating = Case(Poisson(), mesh, source=lambda x: x[1] - 0.75, boundary={"*": Flux(0)})
         case = replace(load_case(name), mesh=mesh) if name else floating
         return adapt(case, levels=3, **options).history
 

@@ -9,7 +9,6 @@ from mpi4py import MPI
 from petsctools import get_external_packages
 
 from ..support import internals
-from ..support.geometry import determinants
 from ..support.internals import CELL_LABEL, FACET_LABEL
 from ..support.parallel import Comm, largest, total
 from .arrays import MeshArrays
@@ -33,10 +32,6 @@ def from_arrays(arrays: MeshArrays | None, comm: Comm) -> tuple[Any, Tags, Tags]
         cells, cell_labels, materials = label(arrays.cells)
         facets, facet_labels, boundaries = label(arrays.facets)
         points, tags = arrays.points, (materials, boundaries)
-        # DMPlex orients triangles anticlockwise, and tetrahedra the other way.
-        signs = determinants(points[cells[:, 1:]] - points[cells[:, :1]])
-        flipped = signs < 0 if dimension == 2 else signs > 0
-        cells[flipped, :2] = cells[flipped, 1::-1]
     plex = PETSc.DMPlex().createFromCellList(
         dimension, cells.astype(PETSc.IntType), points, comm=comm
     )

@@ -2,7 +2,8 @@
 
 Its kind of a cell is the order in which the cell's edges are bisected, in the cell's own numbering.
 It keeps the kinds in a label, and searches that kind by kind for each of its many lookups. There
-are 1,957 kinds of tetrahedra, and a twelfth as many once the longest edges come first.
+are 1,957 kinds of tetrahedra, and 24 times fewer once the longest edges come first. This mirrors
+some cells, which neither Firedrake nor the refinement minds.
 """
 
 from typing import Any
@@ -15,10 +16,10 @@ SOURCE = """
 #include <petscdmplex.h>
 
 /* refine_sbr's order: the longer edge, and then the greater midpoint. */
-static int precedes(const PetscReal *first, const PetscReal *second)
+static int compare(const PetscReal *first, const PetscReal *second)
 {
   for (int k = 0; k < 4; ++k)
-    if (first[k] != second[k]) return first[k] > second[k];
+    if (first[k] != second[k]) return first[k] > second[k] ? 1 : -1;
   return 0;
 }
 
@@ -26,7 +27,7 @@ PetscErrorCode turn(DM dm)
 {
   DM             cdm;
   Vec            coordinates;
-  PetscInt       dim, start, end;
+  PetscInt       dim, start, end, turns;
   DMPolytopeType type;
 
   PetscFunctionBegin;
@@ -34,7 +35,8 @@ PetscErrorCode turn(DM dm)
   PetscCall(DMGetCoordinateDM(dm, &cdm));
   PetscCall(DMGetCoordinatesLocal(dm, &coordinates));
   PetscCall(DMPlexGetHeightStratum(dm, 0, &start, &end));
-  type = DMPolytopeTypeSimpleShape(dim, PETSC_TRUE);
+  type  = DMPolytopeTypeSimpleShape(dim, PETSC_TRUE);
+  turns = DMPolytopeTypeGetNumArrangements(type) / 2;
   for (PetscInt cell = start; cell < end; ++cell) {
     PetscScalar buffer[12], *x = buffer;
     PetscReal   edges[4][4][4] = {0};
@@ -51,17 +53,13 @@ PetscErrorCode turn(DM dm)
         }
         edge[0] = PetscSqrtReal(edge[0]);
       }
-    for (PetscInt o = 1; o < DMPolytopeTypeGetNumArrangements(type) / 2; ++o) {
+    for (PetscInt o = -turns; o < turns; ++o) {
       const PetscInt *a = DMPolytopeTypeGetVertexArrangement(type, o);
       const PetscInt *b = DMPolytopeTypeGetVertexArrangement(type, best);
+      int             order = compare(edges[a[0]][a[1]], edges[b[0]][b[1]]);
 
-      if (a[0] == b[1] && a[1] == b[0]) { /* the same first edge: the next longest decides */
-        const PetscReal *from_a = edges[a[0]][a[2]], *from_b = edges[b[0]][b[2]];
-
-        if (precedes(edges[a[0]][a[3]], from_a)) from_a = edges[a[0]][a[3]];
-        if (precedes(edges[b[0]][b[3]], from_b)) from_b = edges[b[0]][b[3]];
-        if (precedes(from_a, from_b)) best = o;
-      } else if (precedes(edges[a[0]][a[1]], edges[b[0]][b[1]])) best = o;
+      if (!order) order = compare(edges[a[0]][a[2]], edges[b[0]][b[2]]);
+      if (order > 0) best = o;
     }
     if (best) PetscCall(DMPlexOrientPoint(dm, cell, best));
   }
