@@ -36,8 +36,10 @@ setup: $(READY)
 $(READY): setup.cfg scripts/constraints.txt
 	@scripts/setup.sh
 
+# A job under mpiexec can hang if another process writes to its kernel cache, so those run alone.
 test: $(READY)
-	$(VENV_PYTHON) -m pytest
+	$(VENV_PYTHON) -m pytest -m "not mpi" --numprocesses 2 --dist worksteal
+	$(VENV_PYTHON) -m pytest -m mpi
 
 lint: $(READY)
 	$(VENV_PYTHON) -m ruff check .

@@ -1,6 +1,5 @@
 """The adaptive loop."""
 
-import gc
 import time
 import warnings
 from collections.abc import Callable
@@ -26,6 +25,7 @@ from .stages.mark import mark
 from .stages.refine import marked_plex, refine
 from .stopping import Ending, StoppingRules, obstacle
 from .support.local import piecewise_constant
+from .support.memory import older_objects_frozen
 from .support.parallel import failing_together, largest
 
 
@@ -61,6 +61,7 @@ def adapt(case: Case | str | PathLike[str], **options: Any) -> Result:
     return result
 
 
+@older_objects_frozen()
 def run(
     case: Case, options: Options, watch: Callable[[Level], None] = lambda level: None
 ) -> Result:
@@ -101,7 +102,7 @@ def run(
                 recorder.finish(following)
                 return _result(level, rows, following)
             del level, problem, plex
-            _free_memory(comm)
+            garbage_cleanup(comm)  # meshes hold reference cycles, and PETSc frees only on request
             problem = Problem(case, following)
 
 
@@ -115,12 +116,6 @@ def _next_domain(
     following = domain.with_plex(refined)
     rows[-1]["seconds_refine"] = largest(domain.mesh.comm, time.perf_counter() - start)
     return following
-
-
-def _free_memory(comm: Any) -> None:
-    """Meshes hold reference cycles, and PETSc frees a parallel object only when asked to."""
-    gc.collect()
-    garbage_cleanup(comm)
 
 
 def _result(level: Level, rows: list[Row], ending: Ending) -> Result:

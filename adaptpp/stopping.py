@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -152,5 +153,6 @@ def _has_stalled(rows: list[Row]) -> bool:
 
 def _figure(row: Row) -> str:
     if is_guaranteed(row):
-        return f"the flux error is at most {row['bound']:.3e} (guaranteed)"
+        rounded_up = float(Context(4, ROUND_CEILING).create_decimal(repr(float(row["bound"]))))
+        return f"the flux error is at most {rounded_up:.3e} (guaranteed)"
     return f"the error is about {error_figure(row):.3e} (estimated)"

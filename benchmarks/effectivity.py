@@ -4,7 +4,6 @@ It fails if the bound is below the error on any level. Given a .npy file with on
 permeability, it also reports the flow through that.
 """
 
-import gc
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -27,7 +26,6 @@ LIMITS = {"max_cells": 6000, "levels": 45}
 def benchmark(name: str, family: str, degree: int) -> dict:
     from adaptpp import adapt
 
-    gc.freeze()
     history = adapt(name, family=family, degree=degree, **LIMITS).history
     if name in ENERGIES:
         squares = history["q_norm"] ** 2 - ENERGIES[name]

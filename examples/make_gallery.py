@@ -8,6 +8,7 @@ from adaptpp import adapt
 
 HERE = Path(__file__).parent
 RUNS = {
+    "lshape": {"degree": 2, "tol": 1e-3},
     "plate.toml": {"degree": 2, "rtol": 1e-3},
     "aquifer.py": {"degree": 1, "rtol": 0.01},
     "notched_block.toml": {"degree": 1, "max_cells": 15_000},
@@ -18,5 +19,6 @@ RUNS = {
 if __name__ == "__main__":
     for name, options in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
-            adapt(HERE / name, output=folder, fields="last", verbose=True, **options)
+            case = HERE / name if "." in name else name
+            adapt(case, output=folder, fields="last", verbose=True, **options)
             shutil.copy(Path(folder, "solution.png"), HERE / "pictures" / f"{Path(name).stem}.png")

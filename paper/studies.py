@@ -1,6 +1,5 @@
 """Run one study, named like build/paper/lshape-3.json, and store what the report needs."""
 
-import gc
 import json
 import sys
 from pathlib import Path
@@ -52,7 +51,6 @@ def main(path: Path) -> None:
         if degree == 3 and name in MAX_CELLS and level.row["level"] in SHOWN_LEVELS:
             meshes[level.row["level"]] = level.problem.geometry.vertices.tolist()
 
-    gc.freeze()
     options = Options(degree=degree, estimator="eta", solver="direct", **limit)
     comm = run(load_case(name), options, watch).mesh.comm
     meshes = {level: comm.reduce(cells) for level, cells in meshes.items()}

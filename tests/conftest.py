@@ -1,19 +1,18 @@
 import os
 import subprocess
 
-import pytest
-
 import adaptpp  # noqa: F401  (sets the thread count before anything loads OpenBLAS)
 
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
 os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")
 os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def environment_for_mpiexec():
+def pytest_configure():
     """Open MPI adds variables to a running process that stop it from launching another job."""
     import firedrake  # noqa: F401
 

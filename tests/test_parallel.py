@@ -16,6 +16,8 @@ from adaptpp import Case, Flux, Shape, adapt, load_case
 from adaptpp.problems import Poisson
 from helpers import ROOT, assert_same_history, command, command_line, history_in
 
+pytestmark = pytest.mark.mpi
+
 FAILING_PLUGIN = """
 from mpi4py import MPI
 from adaptpp import Case, Shape

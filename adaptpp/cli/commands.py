@@ -1,6 +1,5 @@
 """What each subcommand does, with one message for any failure however many ranks there are."""
 
-import gc
 import sys
 import warnings
 from dataclasses import fields, replace
@@ -51,7 +50,6 @@ def _run(target: str, given: dict[str, Any]) -> int:
         given["output"] = COMM.bcast(_default_folder(Path(target).stem, bool(reuse)))
     from ..loop import run
 
-    gc.freeze()  # the collection after each level need not look at the imported modules again
     return STATUS[run(case, Options(verbose=True, **given)).status]
 
 

@@ -1,12 +1,8 @@
 """The pictures of a run, drawn from the files in its folder."""
 
-from dataclasses import dataclass
-from itertools import combinations
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-import meshio
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -17,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from ..definitions.exceptions import InputError
-from .folder import CONVERGENCE_PICTURE, FIELDS, HISTORY, SOLUTION_PICTURE
+from .folder import CONVERGENCE_PICTURE, HISTORY, SOLUTION_PICTURE
 from .history import read_history
+from .visible import MAX_DRAWN_CELLS, PIXELS, Triangles, read_visible
 
 LABELS = {
     "eta": r"$\eta$",
@@ -31,16 +27,15 @@ LABELS = {
     "err_u_l2": r"$\|u-u_h\|$",
     "err_nu_l2": r"$\|u-\nu_h\|$",
 }
-MAX_DRAWN_CELLS = 150_000
 DPI = 130
 
 
 def draw_pictures(folder: Path) -> list[Path]:
     history = read_history(folder / HISTORY)
     paths = [folder / CONVERGENCE_PICTURE, folder / SOLUTION_PICTURE]
-    cells = _read_last_level(folder)
-    _convergence(history, cells.nodes.shape[2]).savefig(paths[0], dpi=DPI)
-    _solution(cells).savefig(paths[1], dpi=DPI)
+    cells, count = read_visible(folder)
+    _convergence(history, cells.dimension).savefig(paths[0], dpi=DPI)
+    _solution(cells, count).savefig(paths[1], dpi=DPI)
     return paths
 
 
@@ -61,47 +56,8 @@ def _convergence(history: pd.DataFrame, dimension: int) -> Figure:
     return figure
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """Each cell's Lagrange nodes, its vertices first, with nu_h at them, and eta_K."""
-
-    nodes: np.ndarray
-    nu: np.ndarray
-    eta: np.ndarray
-
-    @property
-    def vertices(self) -> np.ndarray:
-        return self.nodes[:, : self.nodes.shape[2] + 1]
-
-    @property
-    def scalars(self) -> np.ndarray:
-        return np.linalg.norm(self.nu, axis=2) if self.nu.ndim == 3 else self.nu
-
-
-def _read_last_level(folder: Path) -> _Cells:
-    parts = []
-    try:
-        index = max(folder.glob(f"{FIELDS}/level_*.pvtu"))
-        for piece in ElementTree.parse(index).iter("Piece"):
-            mesh = meshio.vtu.read(index.parent / Path(piece.attrib["Source"]).name)
-            nodes, dimension = mesh.cells[0].data, 2 if "TRIANGLE" in mesh.cells[0].type else 3
-            parts.append(
-                (
-                    mesh.points[nodes, :dimension],
-                    mesh.point_data["nu"][nodes],
-                    mesh.cell_data["eta"][0],
-                )
-            )
-    except (OSError, ValueError, KeyError, ElementTree.ParseError, meshio.ReadError):
-        raise InputError(
-            f"{folder / FIELDS} has no complete level. Restore it with --resume."
-        ) from None
-    return _Cells(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _solution(cells: _Cells) -> Figure:
-    vertices, values = cells.vertices, cells.scalars
-    count, dimension = len(vertices), vertices.shape[2]
+def _solution(cells: Triangles, count: int) -> Figure:
+    vertices, values, dimension = cells.vertices, cells.scalars, cells.dimension
     width, height = np.ptp(vertices, axis=(0, 1))[:2]
     figure = Figure(figsize=(11, 1 + 3.8 * np.clip(height / width, 0.3, 1.3)), layout="constrained")
     left, right = figure.subplots(1, 2, subplot_kw={"projection": "3d"} if dimension == 3 else {})
@@ -112,15 +68,14 @@ def _solution(cells: _Cells) -> Figure:
         ScalarMappable(Normalize(values.min(), values.max()), colormaps["viridis"]),
     ]
     line = min(0.5, 20 / count ** (1 / dimension) / dimension)
+    colours, flat_values = scales[0].to_rgba(eta), scales[1].to_rgba(values.mean(axis=1))
     if dimension == 3:
-        owners, faces, face_values = _surface(vertices, values)
-        _draw_surface(left, faces, scales[0].to_rgba(eta[owners]), line)
-        _draw_surface(right, faces, scales[1].to_rgba(face_values.mean(axis=1)), 0)
+        _draw_surface(left, vertices, colours, line)
+        _draw_surface(right, vertices, flat_values, 0)
     elif count > MAX_DRAWN_CELLS:
-        _draw_thinned(left, vertices, eta, scales[0])
-        _draw_thinned(right, vertices, values.mean(axis=1), scales[1])
+        _draw_thinned(left, vertices, colours)
+        _draw_thinned(right, vertices, flat_values)
     else:
-        colours = scales[0].to_rgba(eta)
         left.add_collection(
             PolyCollection(vertices, facecolors=colours, edgecolors="k", linewidths=line)
         )
@@ -136,7 +91,7 @@ def _solution(cells: _Cells) -> Figure:
     return figure
 
 
-def _draw_smooth(axes: Any, cells: _Cells, scale: ScalarMappable) -> None:
+def _draw_smooth(axes: Any, cells: Triangles, scale: ScalarMappable) -> None:
     """On the triangles between the Lagrange nodes, or on a fine mesh between the vertices."""
     kept = slice(None if cells.scalars.size < MAX_DRAWN_CELLS else 3)
     nodes, values = cells.nodes[:, kept], cells.scalars[:, kept]
@@ -159,31 +114,15 @@ def _draw_smooth(axes: Any, cells: _Cells, scale: ScalarMappable) -> None:
         )
 
 
-def _draw_thinned(
-    axes: Any, vertices: np.ndarray, colours: np.ndarray, scale: ScalarMappable
-) -> None:
-    """Most cells of a large mesh are smaller than a pixel, so one centre per pixel will do."""
-    centres = vertices.mean(axis=1)
-    pixels = (500 * (centres - centres.min(axis=0)) / np.ptp(centres, axis=0).max()).astype(int)
-    _, kept = np.unique(pixels @ [1, 1000], return_index=True)
-    sizes = np.ptp(vertices[kept], axis=1).max(axis=1) * 500 / np.ptp(centres, axis=0).max()
-    shown = (
-        centres[kept, None]
-        + (vertices[kept] - centres[kept, None]) * np.maximum(3 / sizes, 1)[:, None, None]
-    )
+def _draw_thinned(axes: Any, vertices: np.ndarray, colours: np.ndarray) -> None:
+    """A cell that stands for all those in its pixel is enlarged to cover it."""
+    centres = vertices.mean(axis=1, keepdims=True)
+    sizes = np.ptp(vertices, axis=1).max(axis=1) * PIXELS / np.ptp(centres, axis=0).max()
+    shown = centres + (vertices - centres) * np.maximum(4 / sizes, 1)[:, None, None]
+    order = np.argsort(-sizes)
     axes.add_collection(
-        PolyCollection(shown, facecolors=scale.to_rgba(colours[kept]), antialiased=False)
+        PolyCollection(shown[order], facecolors=colours[order], edgecolors="face", linewidths=0.5)
     )
-
-
-def _surface(vertices: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The faces that only one tetrahedron has: their cells, vertices and values."""
-    corners = np.array(list(combinations(range(4), 3)))
-    keys = np.sort((vertices * np.sqrt([1, 2, 3])).sum(axis=2)[:, corners], axis=2).reshape(-1, 3)
-    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
-    cells, local = np.divmod(first[counts == 1], 4)
-    where = cells[:, None], corners[local]
-    return cells, vertices[where], values[where]
 
 
 def _draw_surface(axes: Any, faces: np.ndarray, colours: np.ndarray, width: float) -> None:

@@ -41,6 +41,7 @@ class Bratu(Equation):
         return self.constitutive(q, u, p) + (ufl.div(q) - self.rate * ufl.exp(u)) * v * ufl.dx
 
 
+@pytest.mark.mpi
 @pytest.mark.parallel([1, 2])
 def test_a_form_that_cannot_be_condensed_gives_the_same_solution():
     case = Case(

@@ -12,6 +12,7 @@ def by_sorting(squares, theta):
     return squares >= ordered[np.searchsorted(np.cumsum(ordered), theta * squares.sum())]
 
 
+@pytest.mark.mpi
 @pytest.mark.parallel([1, 3])
 def test_marking_equals_sorting_however_the_cells_are_spread():
     generator = np.random.default_rng(7)
