@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -33,31 +34,38 @@ def measure(program: str, *arguments: object, cores: int = 1) -> dict:
     return json.loads(output.stdout.splitlines()[-1])
 
 
-def medians(runs: dict[object, tuple]) -> pd.DataFrame:
+def rounds(runs: dict[object, tuple]) -> list[pd.DataFrame]:
     """The runs take turns, so that a slow spell of the machine touches them all."""
-    results: dict[object, list[dict]] = {name: [] for name in runs}
+    tables = []
     for _ in range(REPEATS):
-        for name, (cores, *arguments) in runs.items():
-            result = measure(*arguments, cores=cores)
-            results[name].append(result | {"above_idle": sum(result.get("above_idle", []))})
-    return pd.DataFrame({name: pd.DataFrame(rows).median() for name, rows in results.items()}).T
+        results = [measure(*arguments, cores=cores) for cores, *arguments in runs.values()]
+        rows = [row | {"above_idle": sum(row.get("above_idle", []))} for row in results]
+        tables.append(pd.DataFrame(rows, index=list(runs)))
+    return tables
+
+
+def medians(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables).groupby(level=0, sort=False).median()
+
+
+def _compared(table: pd.DataFrame) -> pd.DataFrame:
+    # For p = 3, eta is 4e-11, and so is near the round-off of the solve.
+    np.testing.assert_allclose(table["eta"], table["eta"].iloc[0], rtol=1e-6, atol=1e-12)
+    table["total"] = table[TO_ETA].sum(axis=1)
+    table["/ NGSolve"] = table["total"] / table["total"]["NGSolve"]
+    table["post + eta / solve"] = table["total"] / table["solve"] - 1
+    table["MiB"] = table["megabytes_to_eta"].fillna(table["megabytes"])
+    table["refine / plain"] = table["refine"] / table["refine"]["plain Firedrake"]
+    table["bound / rest"] = table["bound"] / (table[WHOLE_LEVEL].sum(axis=1) - table["bound"])
+    return table
 
 
 def peers() -> None:
     for cores in (1, 2):
         tables = []
         for degree, divisions in ((1, 256), (2, 256), (3, 180)):
-            table = medians({name: (cores, name, degree, divisions) for name in PROGRAMS})
-            # For p = 3, eta is 4e-11, and so is near the round-off of the solve.
-            np.testing.assert_allclose(table["eta"], table["eta"].iloc[0], rtol=1e-6, atol=1e-12)
-            table["total"] = table[TO_ETA].sum(axis=1)
-            table["/ NGSolve"] = table["total"] / table["total"]["NGSolve"]
-            table["post + eta / solve"] = table["total"] / table["solve"] - 1
-            table["MiB"] = table["megabytes_to_eta"].fillna(table["megabytes"]).round().astype(int)
-            table["refine / plain"] = table["refine"] / table["refine"]["plain Firedrake"]
-            table["bound / rest"] = table["bound"] / (
-                table[WHOLE_LEVEL].sum(axis=1) - table["bound"]
-            )
+            runs = {name: (cores, name, degree, divisions) for name in PROGRAMS}
+            table = medians(map(_compared, rounds(runs))).astype({"MiB": int})
             tables.append(table.rename_axis("program").reset_index().assign(p=degree))
         columns = ["p", "program", *TO_ETA, "total", "/ NGSolve", "post + eta / solve", "MiB"]
         columns += ["refine", "refine / plain", "oscillation", "bound", "bound / rest"]
@@ -79,7 +87,7 @@ def scaling() -> None:
     runs = {
         f"p = {p}, n = {n}": (1, "adaptpp", p, n, "iterative", "square", "bound") for p, n in sizes
     }
-    print_table("The iterative solver", _per_cell(medians(runs)))
+    print_table("The iterative solver", _per_cell(medians(rounds(runs))))
 
 
 def large() -> None:
@@ -93,7 +101,7 @@ def large() -> None:
 
 def ranks() -> None:
     settings = ("adaptpp", 2, 352, "auto", "square", "grown")
-    table = medians({cores: (cores, *settings) for cores in (1, 2)})[WHOLE_LEVEL]
+    table = medians(rounds({cores: (cores, *settings) for cores in (1, 2)}))[WHOLE_LEVEL]
     table["level"] = table.sum(axis=1)
     table["speed-up"] = table["level"][1] / table["level"]
     print_table(

@@ -83,7 +83,7 @@ bindings() {
 firedrake() { CFLAGS="-O2 -g0" compile firedrake; }
 
 dependencies() {
-    pip_install 'firedrake[check]' matplotlib meshio pandas mypy ruff
+    pip_install 'firedrake[check]' matplotlib meshio pandas mypy pytest-xdist ruff
     "$stack/bin/python" -c 'import firedrake'
 }
 

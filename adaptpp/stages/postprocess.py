@@ -16,13 +16,16 @@ from typing import Any
 
 import numpy as np
 from firedrake import Function, Tensor, TestFunction, TrialFunction
-from ufl import JacobianInverse, dx, grad, inner
+from ufl import JacobianInverse, Measure, dx, grad, inner
+from ufl.checks import is_cellwise_constant
 from ufl.core.expr import Expr
 
 from ..definitions.equation import Equation, weighted
 from ..support import reference
 from ..support.internals import cell_values, fiat_element
 from ..support.local import CellTensors, from_cells, space_of
+
+MAX_TABULATED = 36
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def potential(
     """The piecewise polynomial with the given means whose gradient is nearest in energy."""
     space = space_of(mesh, "DG", degree, gradient.ufl_shape[:-1])
     w, v = TrialFunction(space), TestFunction(space)
-    stiffness = inner(weighted(grad(w), diffusion), grad(v)) * dx
+    stiffness = inner(weighted(grad(w), diffusion), grad(v)) * _measure(space, diffusion)
     load = inner(weighted(gradient, diffusion), grad(v)) * dx
     # The load vanishes on constants, so this term only picks the solution with a zero centre.
     centre = _stiffness_scale(diffusion, mesh) * inner(w, v) * dx(degree=0)
@@ -65,6 +68,14 @@ def potential(
     values = values.reshape(len(values), local_solve.shape[0] // space.block_size, space.block_size)
     values += means - cell_means(space.ufl_element(), values)
     return from_cells(space, values, name)
+
+
+def _measure(space: Any, diffusion: Expr) -> Measure:
+    """A small matrix with a constant weight is integrated once, when its kernel is compiled."""
+    size = fiat_element(space.ufl_element()).space_dimension() * space.block_size
+    if size <= MAX_TABULATED and is_cellwise_constant(diffusion):
+        return dx(metadata={"mode": "tensor"})
+    return dx
 
 
 def _stiffness_scale(diffusion: Expr, mesh: Any) -> Expr:
