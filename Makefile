@@ -46,7 +46,7 @@ lint: $(READY)
 	$(VENV_PYTHON) -m ruff format --check .
 	$(VENV_PYTHON) -m mypy
 
-# PARTS picks some of: peers scaling large ranks start
+# PARTS picks some of: peers scaling graded large ranks start
 bench: $(READY) build/ngsolve/ready
 	$(VENV_PYTHON) benchmarks/bench.py $(PARTS)
 

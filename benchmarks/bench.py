@@ -19,6 +19,7 @@ PROGRAMS = {
     "NGSolve": [HERE.parent / "build/ngsolve/bin/python", HERE / "peer_ngsolve.py"],
     "plain Firedrake": [sys.executable, HERE / "peer_firedrake.py"],
 }
+COMMAND = [sys.executable, "-m", "adaptpp", "run"]
 REPEATS = int(os.environ.get("REPEATS", 3))
 TO_ETA = ["solve", "postprocess", "estimate"]
 WHOLE_LEVEL = [*TO_ETA, "oscillation", "bound", "refine"]
@@ -117,6 +118,20 @@ def ranks() -> None:
     print_table("Peak memory above idle on 8 ranks", pd.DataFrame([row]))
 
 
+def graded() -> None:
+    rows = []
+    for case, cells in (("lshape-load", 30_000), ("fichera", 15_000)):
+        for degree in (1, 2):
+            with tempfile.TemporaryDirectory() as folder:
+                options = f"--solver iterative --degree {degree} --max-cells {cells} --fields last"
+                line = [*COMMAND, case, *options.split(), "--output", folder]
+                subprocess.run(line, stdout=subprocess.DEVNULL, check=True)
+                history = pd.read_csv(f"{folder}/history.csv")
+            counts = {name: int(history[name].max()) for name in ("cells", "iterations")}
+            rows.append({"case": case, "p": degree, "levels": len(history), **counts})
+    print_table("The most iterations on any level of an adaptive run", pd.DataFrame(rows))
+
+
 def start() -> None:
     with tempfile.TemporaryDirectory() as folder:
         caches = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
@@ -133,7 +148,7 @@ def start() -> None:
 
         lines = {
             "adaptpp run lshape": (
-                [sys.executable, "-m", "adaptpp", "run", "lshape", "--levels", "1"],
+                [*COMMAND, "lshape", "--levels", "1"],
                 "0 ",
             ),
             "NGSolve": ([*PROGRAMS["NGSolve"], "1", "4", "1"], "{"),
@@ -151,7 +166,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, scaling, large, ranks, start)}
+    parts = {part.__name__: part for part in (peers, scaling, graded, large, ranks, start)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}. Choose from: {', '.join(parts)}")
     for name in sys.argv[1:] or parts:

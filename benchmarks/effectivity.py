@@ -5,6 +5,7 @@ permeability, it also reports the flow through that.
 """
 
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -26,6 +27,7 @@ LIMITS = {"max_cells": 6000, "levels": 45}
 def benchmark(name: str, family: str, degree: int) -> dict:
     from adaptpp import adapt
 
+    warnings.filterwarnings("ignore", "err_q_0h")  # it is not used here
     history = adapt(name, family=family, degree=degree, **LIMITS).history
     if name in ENERGIES:
         squares = history["q_norm"] ** 2 - ENERGIES[name]
@@ -56,10 +58,10 @@ def spe10(path: str) -> None:
     case = Case(
         Poisson(Raster(path, [(0, 0), size])), Shape("square", (60, 220), size), boundary=boundary
     )
-    history = adapt(case, degree=2, levels=12, solver="direct").history
+    history = adapt(case, degree=2, levels=8, solver="direct").history
     table = history[["level", "cells", "flux_4", "bound"]].rename(columns={"flux_4": "flow"})
     table["inflow - outflow"] = history["flux_total"].map("{:.0e}".format)
-    table["iterations"] = adapt(case, degree=2, levels=12, solver="iterative").history["iterations"]
+    table["iterations"] = adapt(case, degree=2, levels=8, solver="iterative").history["iterations"]
     print_table("SPE10, p = 2", table)
 
 

@@ -67,6 +67,14 @@ def test_nonlinear_example():
     assert history["bound"].isna().all()
 
 
+def test_the_error_of_a_thin_front_on_a_coarse_mesh():
+    """Across the front, |grad u|^2 integrates to 500 pi. The coarse flux holds little of that."""
+    row = adapt("wavefront-steep", levels=1).history.iloc[0]
+    norm = np.sqrt(500 * np.pi * 0.7 * (np.pi / 2 - 2 * np.arcsin(0.05 / 0.7)))
+    assert norm - row["q_norm"] < row["err_q_l2"] < min(norm + row["q_norm"], row["bound"])
+    assert row["err_q_l2"] == pytest.approx(norm, rel=0.05)
+
+
 def test_adaptivity_beats_uniform_refinement_on_the_fichera_corner():
     """Uniform refinement is on its way down to the 2/3 of the re-entrant edges."""
     uniform = adapt("fichera", uniform=True, levels=4).history
@@ -78,7 +86,8 @@ def test_adaptivity_beats_uniform_refinement_on_the_fichera_corner():
 
 @pytest.mark.parametrize(("degree", "cells"), [(1, 5000), (2, 3000)])
 def test_kellogg_reaches_the_optimal_rate(degree, cells):
-    history = adapt("kellogg", degree=degree, max_cells=cells).history
+    with pytest.warns(UserWarning, match="err_q_0h.*stay empty"):
+        history = adapt("kellogg", degree=degree, max_cells=cells).history
     assert rate(history, "err_q_l2", last=8) == pytest.approx(degree + 1, abs=0.3)
     assert (history["bound"] >= history["err_q_l2"]).all()
     assert history["q_norm"].iloc[-1] ** 2 == pytest.approx(0.7992721119757895, rel=1e-3)

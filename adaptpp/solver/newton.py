@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..definitions.exceptions import SolveError
-from ..support.parallel import anywhere, total
+from ..support.parallel import anywhere, largest, smallest, total
 from .condensed import Condensed, SingularCellError
 from .coupling import Coupling
 from .linear import Accuracy
@@ -17,6 +17,7 @@ State = tuple[np.ndarray, np.ndarray]
 MAX_STEPS = 60
 TOLERANCE = 1e-10
 ROUND_OFF = 1e-7
+CONTRAST = 1e4
 
 
 class Newton:
@@ -42,7 +43,7 @@ class Newton:
             step = self._step(residual)
             reached = _moved(state, step, 1)
             if self.one_step:
-                return reached
+                return self._polished(reached, load)
             size = self._size(step, reached)
             if size <= TOLERANCE or previous / 2 < size <= ROUND_OFF:
                 return reached
@@ -52,6 +53,14 @@ class Newton:
             f"Newton's method did not converge in {MAX_STEPS} steps. The problem may have no "
             "solution; try weaker data or a finer first mesh."
         )
+
+    def _polished(self, state: State, load: np.ndarray) -> State:
+        """A high contrast magnifies round-off in the mass balance. One more step removes it."""
+        problem = self.forms.problem
+        least = smallest(self.comm, problem.least_diffusion)
+        if self.iterations or largest(self.comm, problem.greatest_diffusion) < CONTRAST * least:
+            return state
+        return _moved(state, self._step(self._residual(state, load)), 1)
 
     def _start(self) -> State:
         """Zero, but a nonlinear problem starts from the mean of its Dirichlet data, or from 1."""
@@ -82,7 +91,7 @@ class Newton:
     def _residual(self, state: State, load: np.ndarray) -> State:
         coupling, forms, (unknowns, trace) = self.coupling, self.forms, state
         local = load - np.matvec(coupling.into_cell, trace)
-        if not (self.one_step and forms.is_homogeneous):
+        if not forms.is_homogeneous or anywhere(self.comm, unknowns):
             if forms.problem.balance.has_facet_terms:
                 local -= assembled_residual(coupling, unknowns)
             else:

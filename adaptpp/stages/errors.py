@@ -1,5 +1,6 @@
 """The paper's error measures against an exact solution, with the energy weights of A."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ from .solve import Solution
 
 RTOL = 1e-4
 UNRESOLVED = 2e-3
+# Tolerance and effort. A thin front across a coarse cell needs many pieces, whose errors add up.
+ATTEMPTS = ((RTOL, 1), (RTOL / 300, 8))
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,12 @@ def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> di
         "err_full": squares.grad_nu + indicators.jumps + squares.q_l2 + squares.q_normal,
     }
     norms = {name: root_of_total(problem.comm, values) for name, values in by_column.items()}
+    if empty := [name for name, value in norms.items() if np.isnan(value)]:
+        warnings.warn(
+            f"{', '.join(empty)} stay empty where their integrals do not converge: the exact "
+            "solution is too singular, or too steep for the mesh.",
+            stacklevel=1,
+        )
     eta, theta = (root_of_total(problem.comm, v) for v in (indicators.eta, squares.grad_theta))
     norms["effectivity"] = eta / norms["err_full"] if norms["err_full"] else np.nan
     norms["saturation"] = theta / norms["err_grad_nu"] if norms["err_grad_nu"] else np.nan
@@ -113,12 +122,15 @@ def _converged(
     weights: np.ndarray | float = 1.0,
 ) -> np.ndarray:
     """The weighted integrals, or NaN for a component that quadrature could not settle."""
-    result = integrate(problem.pointwise(integrand), simplices, degree, RTOL, noise)
-    problem.require_finite(result.values, simplices, "the exact solution or its gradient")
-    weights = np.reshape(weights, (-1, 1))
-    values = weights * result.values
-    allowed = UNRESOLVED * values + weights * simplices.measures[:, None] * noise * 1e4
-    settled = total(problem.comm, weights * result.errors) <= total(problem.comm, allowed)
+    pointwise, weights = problem.pointwise(integrand), np.reshape(weights, (-1, 1))
+    for rtol, effort in ATTEMPTS if simplices.dimension == problem.dimension else ATTEMPTS[:1]:
+        result = integrate(pointwise, simplices, degree, rtol, noise, effort=effort)
+        problem.require_finite(result.values, simplices, "the exact solution or its gradient")
+        values = weights * result.values
+        allowed = UNRESOLVED * values + weights * simplices.measures[:, None] * noise * 1e4
+        settled = total(problem.comm, weights * result.errors) <= total(problem.comm, allowed)
+        if settled.all():
+            break
     return np.where(settled, values, np.nan)
 
 

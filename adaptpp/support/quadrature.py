@@ -41,11 +41,13 @@ def integrate(
     rtol: float,
     noise: Any = 0.0,
     test: Any = None,
+    effort: int = 1,
 ) -> Integrals:
     """Integrate on each simplex against the basis of the nodal element `test`. Collective.
 
     `degree` is that of the coarser rule. `noise` is the integrand's round-off, for each
-    component: differences below it are not pursued.
+    component: differences below it are not pursued. `effort` multiplies the number of pieces
+    that may be split.
     """
     comm, measures = simplices.geometry.comm, simplices.measures[:, None]
     test = test or reference.lagrange(simplices.dimension, 0)
@@ -57,7 +59,7 @@ def integrate(
     tolerances += total(comm, tolerances * measures) / count / measures
     (rough,) = np.nonzero((errors > tolerances).any(axis=1))
     walk.tolerances = tolerances
-    walk.allowance = max(8, PIECES_PER_DEPTH // max(total(comm, len(rough)), 1))
+    walk.allowance = effort * max(8, PIECES_PER_DEPTH // max(total(comm, len(rough)), 1))
     moments[:, rough], errors[rough], _ = walk.run(rough)
     return Integrals(_in_basis(test, moments, simplices) * measures[:, None], errors * measures)
 

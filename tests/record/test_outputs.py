@@ -10,8 +10,10 @@ import pytest
 
 from adaptpp import Case, Dirichlet, Flux, InputError, Shape, adapt, load_case
 from adaptpp.problems import Poisson, Reaction
+from adaptpp.record import visible
 from adaptpp.record.folder import claim
 from adaptpp.record.paraview import lagrange_nodes
+from adaptpp.support.geometry import simplex_measures
 from helpers import ROOT, SQUARE, assert_same_history, history_in
 
 CASE = Case(
@@ -129,3 +131,17 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
     shutil.copy(Path(__file__).parent / "format_1.h5", tmp_path / "checkpoint.h5")
     resumed = adapt(CASE, levels=4, output=tmp_path, resume=True).history
     assert_same_history(resumed, adapt(CASE, levels=4).history)
+
+
+def test_a_large_level_is_thinned_for_its_picture(tmp_path, monkeypatch):
+    adapt(replace(CASE, mesh=Shape("square", 20)), levels=1, output=tmp_path)
+    monkeypatch.setattr(visible, "MAX_DRAWN_CELLS", 100)
+    monkeypatch.setattr(visible, "PIXELS", 5)
+    kept, count = visible.read_visible(tmp_path)
+    assert count == 800 and 25 <= len(kept.eta) <= 36
+
+
+def test_a_picture_in_3d_has_just_the_boundary(tmp_path):
+    adapt("fichera", levels=2, output=tmp_path)
+    faces, _ = visible.read_visible(tmp_path)
+    assert simplex_measures(faces.vertices).sum() == pytest.approx(24)

@@ -134,6 +134,13 @@ def test_layers_in_series_give_the_harmonic_mean():
     assert [row["flux_2"], -row["flux_1"]] == pytest.approx([flow, flow], rel=1e-9)
 
 
+def test_inflow_equals_outflow_at_a_contrast_of_ten_million():
+    values = 10 ** np.random.default_rng(5).uniform(-3, 4, (40, 60))
+    case = replace(layered((60, 40))[0], equation=Poisson(Raster(values, [(0, 0), (3, 2)])))
+    row = adapt(case, levels=1).history.iloc[0]
+    assert abs(row["flux_total"]) < 1e-13 * row["flux_2"]
+
+
 def test_a_raster_that_cuts_the_cells_is_seen_and_bounded():
     case, flow = layered((4, 2))
     history = adapt(case, levels=7).history
