@@ -99,7 +99,7 @@ def run(
                 or _next_domain(problem.domain, plex, rules, rows)
             )
             if isinstance(following, Ending):
-                recorder.finish(following)
+                recorder.finish(following, dimension)
                 return _result(level, rows, following)
             del level, problem, plex
             garbage_cleanup(comm)  # meshes hold reference cycles, and PETSc frees only on request

@@ -11,7 +11,7 @@ CHOICES = {
     "family": ("BDM", "RT", "HDG"),
     "estimator": ("auto", "eta", "eta_tilde", "bound"),
     "solver": ("auto", "direct", "iterative"),
-    "fields": ("all", "last"),
+    "fields": ("all", "last", "none"),
 }
 MAX_DEGREE = {2: 8, 3: 5}
 DEFAULT_LEVELS = 12

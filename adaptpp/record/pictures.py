@@ -39,6 +39,13 @@ def draw_pictures(folder: Path) -> list[Path]:
     return paths
 
 
+def draw_convergence(folder: Path, dimension: int) -> None:
+    """For a run without fields. An earlier level's picture would pass for the last one's."""
+    figure = _convergence(read_history(folder / HISTORY), dimension)
+    figure.savefig(folder / CONVERGENCE_PICTURE, dpi=DPI)
+    (folder / SOLUTION_PICTURE).unlink(missing_ok=True)
+
+
 def _convergence(history: pd.DataFrame, dimension: int) -> Figure:
     figure = Figure(figsize=(7.5, 4.8), layout="constrained")
     axes = figure.subplots()

@@ -75,7 +75,8 @@ class Recorder:
 
             if len(rows) == 1 and self.options.overwrite:
                 on_first_rank(self.comm, lambda: folder.clear(path))
-            paraview.write_level(path, level, keep_earlier=self.options.fields == "all")
+            if self.options.fields != "none":
+                paraview.write_level(path, level, keep_earlier=self.options.fields == "all")
             progress = checkpoint.Progress(self.fingerprint, rows, blocked)
             checkpoint.save(path / folder.CHECKPOINT, plex, progress, self.comm)
             self._write_history()
@@ -83,12 +84,16 @@ class Recorder:
             print_level(rows, level.problem.dimension, header=not self.printed)
             self.printed += 1
 
-    def finish(self, ending: Ending) -> None:
+    def finish(self, ending: Ending, dimension: int) -> None:
         if (path := self.folder) is not None and ending.status != "interrupted":
-            from .pictures import draw_pictures
+            from .pictures import draw_convergence, draw_pictures
 
-            on_first_rank(self.comm, lambda: draw_pictures(path))
-            self._say(f"The history, pictures and ParaView files are in {path}.")
+            if self.options.fields == "none":
+                on_first_rank(self.comm, lambda: draw_convergence(path, dimension))
+                self._say(f"The history and its plot are in {path}.")
+            else:
+                on_first_rank(self.comm, lambda: draw_pictures(path))
+                self._say(f"The history, pictures and ParaView files are in {path}.")
         self._say(ending.message)
 
     def _write_history(self) -> None:

@@ -75,7 +75,9 @@ def _pieces(folder: Path) -> Iterator[tuple[Triangles, int]]:
 
 
 def _incomplete(folder: Path) -> InputError:
-    return InputError(f"{folder / FIELDS} has no complete level. Restore it with --resume.")
+    return InputError(
+        f"{folder / FIELDS} has no complete level. Run again with --resume --fields last."
+    )
 
 
 def _unshared(faces: Triangles) -> Triangles:

@@ -72,6 +72,16 @@ def test_results_are_never_replaced_unasked(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_fields_that_were_skipped_are_written_on_resuming(tmp_path):
+    history = adapt(CASE, levels=3, output=tmp_path, fields="none").history
+    assert not list(tmp_path.glob("fields/*"))
+    assert [path.name for path in tmp_path.glob("*.png")] == ["convergence.png"]
+    adapt(CASE, levels=3, output=tmp_path, fields="last", resume=True)
+    assert_same_history(history_in(tmp_path), history)
+    assert visible.read_visible(tmp_path)[1] == history["cells"].iloc[-1]
+    assert (tmp_path / "solution.png").exists()
+
+
 def test_two_runs_cannot_share_a_folder(tmp_path):
     with claim(tmp_path, False, False), pytest.raises(InputError, match="another run"):
         adapt(CASE, output=tmp_path, resume=True)
