@@ -20,7 +20,7 @@ PROGRAMS = {
     "plain Firedrake": [sys.executable, HERE / "peer_firedrake.py"],
 }
 COMMAND = [sys.executable, "-m", "adaptpp", "run"]
-REPEATS = int(os.environ.get("REPEATS", 3))
+REPEATS = int(os.environ.get("REPEATS", 5))
 TO_ETA = ["solve", "postprocess", "estimate"]
 WHOLE_LEVEL = [*TO_ETA, "oscillation", "bound", "refine"]
 
