@@ -58,7 +58,8 @@ def compute_level(
     comm, domain = problem.comm, problem.domain
     probes = locate(problem.geometry, problem.case.probes)
     start = time.perf_counter()
-    solution = solve(problem, options.family, options.degree, _accuracy(problem, options, earlier))
+    accuracy = needed_accuracy(problem, options, earlier)
+    solution = solve(problem, options.family, options.degree, accuracy)
     solved = time.perf_counter()
 
     post = postprocess(solution.q, solution.u, problem.equation)
@@ -96,10 +97,11 @@ def compute_level(
         "seconds_solve": largest(comm, solved - start),
         "seconds_estimate": largest(comm, estimated - solved),
     }
+    _report_empty_errors(row, earlier)
     return Level(problem, solution, post, indicators, error, squares, row)
 
 
-def _accuracy(problem: Problem, options: Options, earlier: list[Row]) -> Accuracy:
+def needed_accuracy(problem: Problem, options: Options, earlier: list[Row]) -> Accuracy:
     """The algebraic error must stay below the L2 error of nu_h, which is about h times eta."""
     if not earlier:
         return Accuracy(options.solver)
@@ -108,6 +110,18 @@ def _accuracy(problem: Problem, options: Options, earlier: list[Row]) -> Accurac
         (options.degree + 1) / problem.dimension
     )
     return Accuracy(options.solver, energy=1e-3 * mesh_size * gain * earlier[-1]["eta"])
+
+
+def _report_empty_errors(row: Row, earlier: list[Row]) -> None:
+    """Name the columns that were not empty already on the level before."""
+    before = earlier[-1] if earlier else {}
+    missing = [name for name in row if name.startswith("err_") and np.isnan(row[name])]
+    if empty := [name for name in missing if not np.isnan(before.get(name, 0))]:
+        warnings.warn(
+            f"{', '.join(empty)} stay empty where their integrals do not converge: the exact "
+            "solution is too singular, or too steep for the mesh.",
+            stacklevel=1,
+        )
 
 
 def _report_no_bound(reason: NoBoundError, options: Options, first: bool) -> None:

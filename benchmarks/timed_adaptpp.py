@@ -11,10 +11,11 @@ from adaptpp import Case, Shape
 from adaptpp.bound.certify import bound_squares
 from adaptpp.bound.friedrichs import friedrichs_constant
 from adaptpp.bound.hypotheses import coercivity
+from adaptpp.definitions.options import Options
+from adaptpp.level import compute_level, needed_accuracy
 from adaptpp.meshing.domain import load_domain
 from adaptpp.problem.problem import Problem
 from adaptpp.problems import Poisson
-from adaptpp.solver.linear import Accuracy
 from adaptpp.stages.estimate import estimate
 from adaptpp.stages.mark import mark
 from adaptpp.stages.oscillation import oscillation
@@ -31,16 +32,18 @@ def source(x: ufl.SpatialCoordinate) -> ufl.core.expr.Expr:
 def level(
     degree: int, n: int, solver: str = "direct", shape: str = "square", last: str = "refine"
 ) -> dict:
-    """With `last` = "grown", the mesh comes from refining a coarse one, as in a run."""
+    """With `last` = "grown", the mesh and the tolerance come from a coarse level, as in a run."""
     doublings = 3 if last == "grown" else 0
     case = Case(Poisson(), Shape(shape, max(n >> doublings, 1)), source=source)
     domain = load_domain(case.mesh)
+    options = Options(degree=degree, solver=solver)
+    earlier = [compute_level(Problem(case, domain), options, None, []).row] if doublings else []
     for _ in range(doublings):
         domain = domain.with_plex(refine(marked_plex(domain, domain.cell_labels < 0)))
 
     watch = Stopwatch(COMM_WORLD.Barrier)
     problem = Problem(case, domain)
-    solution = solve(problem, "BDM", degree, Accuracy(solver))
+    solution = solve(problem, "BDM", degree, needed_accuracy(problem, options, earlier))
     watch.lap("solve")
     post = postprocess(solution.q, solution.u, problem.equation)
     watch.lap("postprocess")

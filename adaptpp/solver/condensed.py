@@ -17,7 +17,7 @@ from .coupling import Coupling
 from .linear import Accuracy, CoarseSpace, LinearSolver
 
 ENTRIES_PER_CHUNK = 2**17
-ITERATIVE_FROM = {2: 1_500_000, 3: 50_000}  # unknowns of the trace
+ITERATIVE_FROM = {2: 1_000_000, 3: 50_000}  # unknowns of the trace
 
 
 class SingularCellError(ArithmeticError):

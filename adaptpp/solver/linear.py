@@ -16,6 +16,8 @@ from ..support.numbering import Numbering, sum_blocks
 from .spaces import Spaces
 
 MAX_ITERATIONS = 300
+REDUCTION = 1e-11  # of the residual, where no estimate of the error sets the tolerance
+ROUND_OFF = 1e-14  # the most that such an estimate may ask for
 PREFIX = "adaptpp_"
 
 
@@ -146,7 +148,7 @@ class LinearSolver:
         preconditioner.setMGInterpolation(1, self.coarse.interpolation())
         preconditioner.getMGCoarseSolve().setOperators(self.coarse.operator())
         settings: dict[str, Any] = {
-            "ksp_rtol": 1e-11,
+            "ksp_rtol": REDUCTION,
             "ksp_max_it": MAX_ITERATIONS,
             "mg_levels_ksp_type": "richardson",
             "mg_levels_ksp_max_it": 1,
@@ -163,6 +165,7 @@ class LinearSolver:
                 "ksp_type": "cg",
                 "ksp_norm_type": "natural",
                 "ksp_atol": self.accuracy.energy or 1e-300,
+                "ksp_rtol": ROUND_OFF if self.accuracy.energy else REDUCTION,
             }
         return settings | {
             "ksp_type": "gmres",

@@ -1,6 +1,5 @@
 """The paper's error measures against an exact solution, with the energy weights of A."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,12 +90,6 @@ def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> di
         "err_full": squares.grad_nu + indicators.jumps + squares.q_l2 + squares.q_normal,
     }
     norms = {name: root_of_total(problem.comm, values) for name, values in by_column.items()}
-    if empty := [name for name, value in norms.items() if np.isnan(value)]:
-        warnings.warn(
-            f"{', '.join(empty)} stay empty where their integrals do not converge: the exact "
-            "solution is too singular, or too steep for the mesh.",
-            stacklevel=1,
-        )
     eta, theta = (root_of_total(problem.comm, v) for v in (indicators.eta, squares.grad_theta))
     norms["effectivity"] = eta / norms["err_full"] if norms["err_full"] else np.nan
     norms["saturation"] = theta / norms["err_grad_nu"] if norms["err_grad_nu"] else np.nan

@@ -68,6 +68,15 @@ def test_the_iterative_solver_keeps_the_errors(name):
     np.testing.assert_allclose(direct["err_nu_l2"], iterative["err_nu_l2"], rtol=1e-2)
 
 
+def test_the_iterative_solver_follows_an_error_near_round_off():
+    direct, iterative = (
+        adapt("smooth", degree=4, uniform=True, levels=5, solver=s).history.iloc[-1]
+        for s in ("direct", "iterative")
+    )
+    assert direct["eta"] < 1e-11
+    assert iterative["bound"] == pytest.approx(direct["bound"], rel=0.1, abs=0)
+
+
 def test_a_failed_iteration_falls_back_with_a_notice():
     with (
         inserted_options(parameters={"ksp_max_it": 1}, options_prefix="adaptpp_"),
