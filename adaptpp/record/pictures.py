@@ -32,21 +32,13 @@ DPI = 130
 
 def draw_pictures(folder: Path) -> list[Path]:
     history = read_history(folder / HISTORY)
-    paths = [folder / CONVERGENCE_PICTURE, folder / SOLUTION_PICTURE]
     cells, count = read_visible(folder)
-    _convergence(history, cells.dimension).savefig(paths[0], dpi=DPI)
-    _solution(cells, count).savefig(paths[1], dpi=DPI)
-    return paths
+    draw_convergence(folder, history, cells.dimension)
+    _solution(cells, count).savefig(folder / SOLUTION_PICTURE, dpi=DPI)
+    return [folder / CONVERGENCE_PICTURE, folder / SOLUTION_PICTURE]
 
 
-def draw_convergence(folder: Path, dimension: int) -> None:
-    """For a run without fields. An earlier level's picture would pass for the last one's."""
-    figure = _convergence(read_history(folder / HISTORY), dimension)
-    figure.savefig(folder / CONVERGENCE_PICTURE, dpi=DPI)
-    (folder / SOLUTION_PICTURE).unlink(missing_ok=True)
-
-
-def _convergence(history: pd.DataFrame, dimension: int) -> Figure:
+def draw_convergence(folder: Path, history: pd.DataFrame, dimension: int) -> None:
     figure = Figure(figsize=(7.5, 4.8), layout="constrained")
     axes = figure.subplots()
     size = history["cells"] ** (1 / dimension)
@@ -60,7 +52,7 @@ def _convergence(history: pd.DataFrame, dimension: int) -> Figure:
         axes.set(xscale="log", yscale="log")
         axes.grid(which="major", alpha=0.3)
         figure.legend(loc="outside right upper", frameon=False)
-    return figure
+    figure.savefig(folder / CONVERGENCE_PICTURE, dpi=DPI)
 
 
 def _solution(cells: Triangles, count: int) -> Figure:

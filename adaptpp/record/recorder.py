@@ -71,11 +71,11 @@ class Recorder:
             rows[-1] = self.rows[-1]  # a level solved again keeps its first record
         self.rows = list(rows)
         if (path := self.folder) is not None:
-            from . import paraview
-
             if len(rows) == 1 and self.options.overwrite:
                 on_first_rank(self.comm, lambda: folder.clear(path))
             if self.options.fields != "none":
+                from . import paraview
+
                 paraview.write_level(path, level, keep_earlier=self.options.fields == "all")
             progress = checkpoint.Progress(self.fingerprint, rows, blocked)
             checkpoint.save(path / folder.CHECKPOINT, plex, progress, self.comm)
@@ -89,7 +89,9 @@ class Recorder:
             from .pictures import draw_convergence, draw_pictures
 
             if self.options.fields == "none":
-                on_first_rank(self.comm, lambda: draw_convergence(path, dimension))
+                history, outdated = as_frame(self.rows), path / folder.SOLUTION_PICTURE
+                on_first_rank(self.comm, lambda: draw_convergence(path, history, dimension))
+                on_first_rank(self.comm, lambda: outdated.unlink(missing_ok=True))
                 self._say(f"The history and its plot are in {path}.")
             else:
                 on_first_rank(self.comm, lambda: draw_pictures(path))

@@ -148,7 +148,6 @@ class LinearSolver:
         preconditioner.setMGInterpolation(1, self.coarse.interpolation())
         preconditioner.getMGCoarseSolve().setOperators(self.coarse.operator())
         settings: dict[str, Any] = {
-            "ksp_rtol": REDUCTION,
             "ksp_max_it": MAX_ITERATIONS,
             "mg_levels_ksp_type": "richardson",
             "mg_levels_ksp_max_it": 1,
@@ -172,4 +171,5 @@ class LinearSolver:
             "ksp_gmres_restart": 60,
             "ksp_pc_side": "right",
             "ksp_atol": 1e-300,
+            "ksp_rtol": REDUCTION,
         }
