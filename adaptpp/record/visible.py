@@ -76,7 +76,7 @@ def _pieces(folder: Path) -> Iterator[tuple[Triangles, int]]:
 
 def _incomplete(folder: Path) -> InputError:
     return InputError(
-        f"{folder / FIELDS} has no complete level. Run again with --resume --fields last."
+        f"{folder / FIELDS} has no complete level. Restore it with --resume, without --fields none."
     )
 
 
