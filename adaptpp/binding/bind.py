@@ -12,7 +12,7 @@ from ..definitions.case import Case
 from ..definitions.equation import Equation
 from ..definitions.exceptions import InputError
 from ..definitions.weights import weighted
-from ..geometry.sampling import vanishes
+from ..geometry.extremes import vanishes
 from ..geometry.simplices import Simplices
 from ..kernels.algebra import unit
 from ..kernels.symbolic import gradient

@@ -9,7 +9,6 @@ from ufl.core.expr import Expr
 from ..kernels.symbolic import expand, flatten
 from ..parallel import largest
 from . import reference
-from .extremes import vanishes as vanishes
 from .pointwise import Pixels, Pointwise
 from .simplices import Geometry, Simplices
 

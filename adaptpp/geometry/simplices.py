@@ -30,6 +30,12 @@ def simplex_diameters(vertices: np.ndarray) -> np.ndarray:
     return np.sqrt(np.max([np.einsum("nd,nd->n", edge, edge) for edge in edges], axis=0))
 
 
+def are_too_small(vertices: np.ndarray, length: float) -> np.ndarray:
+    """Whether double precision could not resolve their parts, in a domain of that length."""
+    reach = np.maximum(length, 2**12 * np.abs(vertices).max(axis=(1, 2)))
+    return simplex_diameters(vertices) < np.finfo(float).eps * reach
+
+
 def determinants(matrices: np.ndarray) -> np.ndarray:
     if matrices.shape[1] == 2:
         return matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]

@@ -11,6 +11,8 @@ import numpy as np
 from finat.element_factory import create_element
 from finat.ufl import MixedElement
 from firedrake import Function
+from firedrake.cython import dmcommon
+from firedrake.petsc import PETSc
 from firedrake.slate.slac import compile_expression
 from firedrake.slate.slac.kernel_builder import CellFacetKernelArg
 from firedrake.slate.slate import TensorBase
@@ -22,7 +24,7 @@ from pyop2.global_kernel import compile_global_kernel
 from tsfc import default_parameters, kernel_args
 from tsfc.ufl_utils import extract_firedrake_constants
 
-from .types import Element, Mesh, Space
+from .types import Element, Mesh, Plex, Space
 
 CELL_LABEL = "Cell Sets"
 FACET_LABEL = "Face Sets"
@@ -40,6 +42,30 @@ def facet_element(trace_element: Any) -> Element:
     """The reference element that a trace element has on each facet."""
     trace = fiat_element(trace_element)
     return trace.dg_elements[trace.ref_el.get_spatial_dimension() - 1]
+
+
+def mesh_on(plex: Plex, comm: Any) -> Mesh:
+    """Firedrake's mesh on a DMPlex as it is distributed and ordered.
+
+    Firedrake counts the points of each class one by one, for a third of all its time here.
+    """
+
+    def count_classes(dm: Plex) -> np.ndarray:
+        ends = [dm.getDepthStratum(depth) for depth in range(dm.getDimension() + 1)]
+        names = [f"pyop2_{name}" for name in ("core", "owned", "ghost")]
+        found: list[Any] = [
+            dm.getStratumIS(n, 1).indices if dm.getStratumSize(n, 1) else [] for n in names
+        ]
+        return np.hstack([np.diff(np.searchsorted(points, ends)) for points in found]).cumsum(
+            axis=1
+        )
+
+    usual, dmcommon.get_entity_classes = dmcommon.get_entity_classes, count_classes
+    try:
+        settings = {"partition": False}
+        return firedrake.Mesh(plex, comm=comm, reorder=False, distribution_parameters=settings)
+    finally:
+        dmcommon.get_entity_classes = usual
 
 
 def closure_points(mesh: Mesh, dimension: int, ghosts: bool = False) -> np.ndarray:
@@ -80,10 +106,13 @@ def global_dofs(space: Space) -> tuple[np.ndarray, int]:
     return local_dofs if space.comm.size == 1 else space.dof_dset.lgmap.indices[local_dofs], owned
 
 
-def petsc_function(source: str, name: str, comm: Any, pointers: int = 1) -> Callable[..., int]:
-    """A C function of PETSc objects and arrays, compiled and cached like a kernel. Collective."""
+def call_petsc(source: str, name: str, comm: Any, *arguments: Any) -> None:
+    """Run a C function on PETSc objects and arrays. It is cached like a kernel. Collective."""
     library = load(source, "c", *_petsc_flags(), comm)
-    return ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * pointers)((name, library))
+    kind = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * len(arguments))
+    pointers = (a.ctypes.data if isinstance(a, np.ndarray) else a.handle for a in arguments)
+    if status := kind((name, library))(*pointers):
+        raise PETSc.Error(status)
 
 
 @cache

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from firedrake import COMM_WORLD, Mesh, MeshGeometry
+from firedrake import COMM_WORLD, MeshGeometry
 
 from ..definitions.exceptions import InputError
 from ..definitions.meshfile import MeshFile
@@ -150,11 +150,9 @@ def _distribute(arrays: MeshArrays | None) -> Domain:
 
 
 def _on_plex(plex: Plex, materials: Tags, boundaries: Tags, cell_data: CellTable) -> Domain:
-    settings = {"reorder": False, "distribution_parameters": {"partition": False}}
     comm = plexes.communicator(plex)
     turn_cells(plex, comm)
-    mesh = Mesh(plex.clone(), comm=comm, **settings)
-    return Domain(mesh, plex, materials, boundaries, cell_data)
+    return Domain(internals.mesh_on(plex.clone(), comm), plex, materials, boundaries, cell_data)
 
 
 def _adopt(mesh: MeshGeometry) -> Domain:

@@ -1,5 +1,7 @@
 """Building, labelling and partitioning a PETSc DMPlex."""
 
+from typing import Any
+
 import numpy as np
 from firedrake import COMM_WORLD
 from firedrake.petsc import PETSc
@@ -16,6 +18,23 @@ from .tags import UNTAGGED, Tags, label
 
 REFINE_LABEL = "adaptpp_refine"
 MAX_IMBALANCE = 1.07
+CELL_VERTICES = """
+#include <petscdmplex.h>
+
+PetscErrorCode cell_vertices(DM dm, PetscInt *vertices)
+{
+  PetscInt dimension, cells, size, *closure = NULL;
+
+  PetscCall(DMGetDimension(dm, &dimension));
+  PetscCall(DMPlexGetHeightStratum(dm, 0, NULL, &cells));
+  for (PetscInt cell = 0; cell < cells; ++cell) {
+    PetscCall(DMPlexGetTransitiveClosure(dm, cell, PETSC_TRUE, &size, &closure));
+    for (PetscInt i = size - dimension - 1; i < size; ++i) *vertices++ = closure[2 * i];
+  }
+  if (closure) PetscCall(DMPlexRestoreTransitiveClosure(dm, 0, PETSC_TRUE, &size, &closure));
+  return PETSC_SUCCESS;
+}
+"""
 
 
 def communicator(plex: Plex) -> Comm:
@@ -91,14 +110,28 @@ def cell_counts(plex: Plex) -> tuple[int, int]:
     return int(total(comm, end - start)), int(largest(comm, end - start))
 
 
-def partition(plex: Plex) -> None:
-    """Spread the cells evenly over the ranks, in place, and drop any ghost cells."""
-    if plex.comm.size > 1:
-        available = [name for name in ("ptscotch", "parmetis") if name in get_external_packages()]
-        partitioner = plex.getPartitioner()
-        partitioner.setType([*available, "simple"][0])
-        partitioner.setFromOptions()
-        plex.distribute(overlap=0)
+def cell_vertices(plex: Plex) -> np.ndarray:
+    """(cells, vertices of a cell), as points of the DMPlex. Collective."""
+    vertices = np.empty((plex.getHeightStratum(0)[1], plex.getDimension() + 1), PETSc.IntType)
+    internals.call_petsc(CELL_VERTICES, "cell_vertices", communicator(plex), plex, vertices)
+    return vertices
+
+
+def positions(plex: Plex, vertices: np.ndarray) -> np.ndarray:
+    coordinates = plex.getCoordinatesLocal().array_r.reshape(-1, plex.getDimension())
+    return coordinates[vertices - plex.getDepthStratum(0)[0]]
+
+
+def partition(plex: Plex) -> PETSc.SF | None:
+    """Spread the cells evenly over the ranks, in place, and drop any ghost cells. The star forest
+    says where the points went."""
+    if plex.comm.size == 1:
+        return None
+    available = [name for name in ("ptscotch", "parmetis") if name in get_external_packages()]
+    partitioner = plex.getPartitioner()
+    partitioner.setType([*available, "simple"][0])
+    partitioner.setFromOptions()
+    return plex.distribute(overlap=0)
 
 
 def gather(plex: Plex) -> None:
@@ -112,7 +145,15 @@ def gather(plex: Plex) -> None:
         plex.distribute(overlap=0)
 
 
-def rebalance(plex: Plex) -> None:
+def rebalance(plex: Plex, imbalance: float = MAX_IMBALANCE, values: Any = ()) -> Any:
+    """Partition again if the fullest rank has more than `imbalance` times its share. The rows of
+    `values`, with an entry for each point, move along."""
     cells, fullest = cell_counts(plex)
-    if fullest > max(MAX_IMBALANCE * cells / plex.comm.size, cells // plex.comm.size + 1):
-        partition(plex)
+    if fullest <= max(imbalance * cells / plex.comm.size, cells // plex.comm.size + 1):
+        return values
+    forest: Any = partition(plex)
+    moved = np.empty((len(values), plex.getChart()[1]))
+    for before, after in zip(values, moved, strict=True):
+        forest.bcastBegin(MPI.DOUBLE, before, after, MPI.REPLACE)
+        forest.bcastEnd(MPI.DOUBLE, before, after, MPI.REPLACE)
+    return moved

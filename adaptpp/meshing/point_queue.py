@@ -9,7 +9,7 @@ PETSc's replaceable allocator, which can unwrap it on the way.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..kernels.internals import petsc_function
+from ..kernels.internals import call_petsc
 from ..parallel import Comm
 
 SOURCE = """
@@ -36,7 +36,7 @@ static PetscErrorCode unwrapping(size_t bytes, int line, const char caller[], co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode exchange(void *unused)
+PetscErrorCode exchange(void)
 {
   if (PetscTrRealloc == unwrapping) PetscTrRealloc = usual;
   else {
@@ -51,9 +51,8 @@ PetscErrorCode exchange(void *unused)
 @contextmanager
 def sound_point_queues(comm: Comm) -> Iterator[None]:
     """Collective."""
-    exchange_allocator = petsc_function(SOURCE, "exchange", comm)
-    exchange_allocator(0)
+    call_petsc(SOURCE, "exchange", comm)
     try:
         yield
     finally:
-        exchange_allocator(0)
+        call_petsc(SOURCE, "exchange", comm)

@@ -8,7 +8,7 @@ facet whose vertices are all on the rim of the cut.
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..kernels.internals import FACET_LABEL, petsc_function
+from ..kernels.internals import FACET_LABEL, call_petsc
 from ..kernels.types import Plex
 from . import plexes
 from .domain import Domain
@@ -115,6 +115,4 @@ def _separated(cones: np.ndarray, cut: np.ndarray, dimension: int) -> tuple[np.n
 
 
 def _call(name: str, plex: Plex, *arrays: np.ndarray) -> None:
-    function = petsc_function(SOURCE, name, plexes.communicator(plex), 1 + len(arrays))
-    if status := function(plex.handle, *(array.ctypes.data for array in arrays)):
-        raise PETSc.Error(status)
+    call_petsc(SOURCE, name, plexes.communicator(plex), plex, *arrays)

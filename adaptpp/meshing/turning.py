@@ -1,14 +1,12 @@
 """Turning the cells of a DMPlex so that refine_sbr has few kinds of them to tell apart.
 
 Its kind of a cell is the order in which the cell's edges are bisected, in the cell's own numbering.
-It keeps the kinds in a label, and searches that kind by kind for each of its many lookups. There
-are 1,957 kinds of tetrahedra, and 24 times fewer once the longest edges come first. This mirrors
-some cells, which neither Firedrake nor the refinement minds.
+Its set-up takes a time that grows with the square of their number. There are 1,957 kinds of
+tetrahedra, and 24 times fewer once the longest edges come first. This mirrors some cells, which
+neither Firedrake nor the refinement minds.
 """
 
-from firedrake.petsc import PETSc
-
-from ..kernels.internals import petsc_function
+from ..kernels.internals import call_petsc
 from ..kernels.types import Plex
 from ..parallel import Comm
 
@@ -70,5 +68,5 @@ PetscErrorCode turn(DM dm)
 
 def turn_cells(plex: Plex, comm: Comm) -> None:
     """Renumber each cell's vertices in place. No mesh may have been built on the DMPlex yet."""
-    if status := petsc_function(SOURCE, "turn", comm)(plex.handle):
-        raise PETSc.Error(status)
+    if plex.getDimension() == 3:
+        call_petsc(SOURCE, "turn", comm, plex)

@@ -1,6 +1,5 @@
 """Some cells of a level, as they are in a ParaView file: values on each cell's own lattice."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import count
@@ -8,9 +7,12 @@ from math import comb
 
 import numpy as np
 
+from ..geometry.reference import ordered_lattice
 from ..geometry.simplices import facet_corners
 
 WALLS = "marked_facets"
+EDGES = ((0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3))
+FACES = ([0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1])
 
 
 @dataclass(frozen=True)
@@ -59,21 +61,5 @@ class Piece:
 
 @cache
 def lattice(dimension: int, degree: int) -> np.ndarray:
-    """The barycentric coordinates of the nodes, times the degree."""
-    return np.array(list(lagrange_nodes(degree * np.eye(dimension + 1, dtype=int), degree)))
-
-
-def lagrange_nodes(corners: np.ndarray, degree: int) -> Iterator[np.ndarray]:
-    """The lattice of a triangle or tetrahedron in VTK's order: vertices, edges, faces, inside."""
-    if degree <= 0:
-        yield from corners[: int(degree == 0)]
-        return
-    yield from corners
-    size = len(corners)
-    for start, end in [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)][: size * (size - 1) // 2]:
-        step = (corners[end] - corners[start]) // degree
-        yield from (corners[start] + i * step for i in range(1, degree))
-    faces = [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]] if size == 4 else []
-    for part in [*(corners[face] for face in faces), corners]:
-        inner = part + (part.sum(axis=0) - len(part) * part) // degree
-        yield from lagrange_nodes(inner, degree - len(part))
+    """The barycentric coordinates of the nodes, times the degree, in VTK's order."""
+    return ordered_lattice(dimension, degree, EDGES, FACES)

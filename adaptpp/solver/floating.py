@@ -7,7 +7,7 @@ import ufl
 
 from ..definitions.exceptions import InputError
 from ..geometry import reference
-from ..geometry.sampling import vanishes
+from ..geometry.extremes import vanishes
 from ..meshing.measures import basis_integrals
 from ..parallel import largest, total
 from .coupling import State

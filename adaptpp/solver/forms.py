@@ -19,7 +19,7 @@ from ..binding.law import Law
 from ..binding.problem import Problem
 from ..binding.weak import WeakForm
 from ..definitions.weights import energy, for_each_row, weighted
-from ..geometry.sampling import vanishes
+from ..geometry.extremes import vanishes
 from ..kernels.local import CellTensors
 from ..kernels.symbolic import expand
 from .resolved import resolved_equation

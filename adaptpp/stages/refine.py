@@ -1,16 +1,13 @@
 """Refinement of the marked cells by DMPlex's skeleton-based bisection."""
 
 import numpy as np
-from petsctools import inserted_options
 
 from ..kernels import internals
 from ..kernels.types import Plex
 from ..meshing import plexes
+from ..meshing.bisection import bisect
 from ..meshing.domain import Domain
 from ..meshing.plexes import REFINE_LABEL
-from ..meshing.point_queue import sound_point_queues
-
-PREFIX = "adaptpp_refine_"  # keeps out the PETSc options that a user has set for other meshes
 
 
 def marked_plex(domain: Domain, marked: np.ndarray) -> Plex:
@@ -29,15 +26,9 @@ def marked_plex(domain: Domain, marked: np.ndarray) -> Plex:
 
 def refine(plex: Plex) -> Plex:
     """The conforming, balanced refinement that splits every edge of each marked cell."""
-    plex.setOptionsPrefix(PREFIX)
-    with (
-        inserted_options(
-            parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=PREFIX
-        ),
-        sound_point_queues(plexes.communicator(plex)),
-    ):
-        refined = plex.adaptLabel(REFINE_LABEL)
-    plex.setOptionsPrefix(None)
-    refined.removeLabel(REFINE_LABEL)
+    marked = np.flatnonzero(plexes.label_values(plex, REFINE_LABEL) == 1)
+    bare = plex.clone()
+    bare.removeLabel(REFINE_LABEL)
+    refined, _ = bisect(bare, marked)
     plexes.rebalance(refined)
     return refined

@@ -13,7 +13,7 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 from adaptpp import Case, InputError, Shape, adapt
 from adaptpp.problems import Poisson
-from adaptpp.record.piece import lagrange_nodes
+from adaptpp.record.piece import lattice
 from helpers import SQUARE, command
 
 
@@ -88,7 +88,7 @@ def test_vtk_joins_the_pieces_of_several_ranks(tmp_path):
 @pytest.mark.parametrize(("kind", "dimension"), [(vtkLagrangeTriangle, 2), (vtkLagrangeTetra, 3)])
 @pytest.mark.parametrize("degree", range(2, 10))
 def test_the_nodes_are_in_the_order_of_vtk(kind, dimension, degree):
-    nodes = np.array(list(lagrange_nodes(degree * np.eye(dimension + 1, dtype=int), degree)))
+    nodes = lattice(dimension, degree)
     cell = kind()
     cell.GetPointIds().SetNumberOfIds(len(nodes))
     cell.GetPoints().SetNumberOfPoints(len(nodes))

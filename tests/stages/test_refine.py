@@ -4,11 +4,13 @@ import firedrake as fd
 import numpy as np
 import pytest
 from firedrake.petsc import PETSc
+from petsctools import inserted_options
 
 from adaptpp import Shape
 from adaptpp.geometry.simplices import simplex_measures
+from adaptpp.meshing.bisection import bisect
 from adaptpp.meshing.domain import load_domain
-from adaptpp.meshing.plexes import cell_counts
+from adaptpp.meshing.plexes import REFINE_LABEL, cell_counts, cell_vertices, positions
 from adaptpp.parallel import total
 from adaptpp.stages.refine import marked_plex, refine
 
@@ -75,3 +77,24 @@ def test_a_users_petsc_options_do_not_replace_the_refinement():
         assert PETSc.Options()["dm_plex_transform_type"] == "refine_regular"
     finally:
         del PETSc.Options()["dm_plex_transform_type"]
+
+
+@pytest.mark.parametrize("shape", [Shape("lshape", 2), Shape("fichera", 1)])
+def test_the_tables_give_petscs_own_mesh_and_each_cells_parent(shape):
+    def vertices(plex):
+        return positions(plex, cell_vertices(plex))
+
+    domain = load_domain(shape)
+    for _ in range(3):
+        plex = marked_plex(domain, at_random(domain, 12))
+        ours, parents = bisect(plex, plex.getStratumIS(REFINE_LABEL, 1).indices)
+        with inserted_options(
+            parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=""
+        ):
+            plain = plex.adaptLabel(REFINE_LABEL)
+        assert np.array_equal(cell_vertices(ours), cell_vertices(plain))
+        assert np.array_equal(vertices(ours), vertices(plain))
+        volumes = simplex_measures(vertices(ours))
+        in_parents = np.bincount(parents[: len(volumes)], volumes)
+        np.testing.assert_allclose(in_parents, simplex_measures(vertices(plex)))
+        domain = domain.with_plex(refine(plex))

@@ -1,11 +1,11 @@
 """Gmsh's element types, and where it puts the nodes of those of higher order."""
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
 from ...definitions.exceptions import InputError
+from ...geometry.reference import ordered_lattice
 
 SHAPES = ("vertex", "line", "triangle", "tetra")
 # By dimension, the types of the orders from 1. An incomplete one has nodes only on its edges.
@@ -33,24 +33,10 @@ def element_type(number: int) -> tuple[str, int, np.ndarray | None]:
         for dimension, types in table.items():
             if number in types:
                 order = types.index(number) + 1
-                lattice = np.array(list(_nodes(order * np.eye(dimension + 1, dtype=int), order)))
+                lattice = ordered_lattice(dimension, order, EDGES, FACES)
                 if table is INCOMPLETE:
                     lattice = lattice[np.count_nonzero(lattice, axis=1) <= 2]
                 return SHAPES[dimension] + str(len(lattice)) * (order > 1), len(lattice), lattice
     if number in TOO_HIGH:
         raise InputError("its elements have an order above 8. Mesh it with a lower one.")
     raise InputError(f"it has elements of Gmsh's type {number}. Use triangles or tetrahedra.")
-
-
-def _nodes(corners: np.ndarray, order: int) -> Iterator[np.ndarray]:
-    """Vertices, edges, faces and inside, where the last two are smaller simplices in turn."""
-    if order <= 0:
-        yield from corners[: int(order == 0)]
-        return
-    yield from corners
-    count = len(corners)
-    for start, end in EDGES[: count * (count - 1) // 2]:
-        step = (corners[end] - corners[start]) // order
-        yield from (corners[start] + i * step for i in range(1, order))
-    for part in [corners[face] for face in FACES if count == 4] + [corners] * (count > 2):
-        yield from _nodes(part + (part.sum(axis=0) - len(part) * part) // order, order - len(part))
