@@ -1,5 +1,6 @@
 """The course of a run around its stages: resuming, recording, stopping and freeing memory."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from .binding.problem import Problem
 from .definitions.columns import Column, Row
 from .definitions.exceptions import InputError
 from .definitions.options import MAX_DEGREE, Options
-from .figures import goal_in_words
+from .figures import excesses, goal_in_words
 from .goals.functional import functionals
 from .kernels.memory import older_objects_frozen
 from .kernels.types import Plex
@@ -26,8 +27,11 @@ from .meshing.plexes import cell_counts
 from .parallel import Comm, failing_together, largest
 from .record.history import as_frame
 from .record.recorder import Recorder
+from .stages.predict import predicted_plex
 from .stages.refine import marked_plex, refine
 from .stopping import Ending, StoppingRules, obstacle
+
+LEAST_ORDER = 0.75
 
 
 class Course:
@@ -36,6 +40,7 @@ class Course:
     def __init__(self, recorder: Recorder, rules: StoppingRules, comm: Comm) -> None:
         self.recorder, self.rules, self.comm = recorder, rules, comm
         self.rows: list[Row] = []
+        self.is_repeating = False
 
     def start(self, problem: Problem) -> Domain:
         """The domain to solve on first: that of `problem`, or the next after the checkpoint."""
@@ -53,13 +58,12 @@ class Course:
         self.rows, saved, blocked = self.recorder.start(problem)
         if saved is None:
             return problem.domain
-        following = self.rules.after_level(self.rows, blocked) or self._refined(
-            problem.domain, saved
-        )
-        if isinstance(following, Domain):
-            return following
-        # A run that has nothing left to do solves its last level again, for the functions.
-        self.rows = self.rows[:-1]
+        if not (self.rules.after_level(self.rows, blocked) or self._excess(problem.dimension)):
+            following = self._refined(problem.domain, saved)
+            if isinstance(following, Domain):
+                return following
+        # The last level is solved again: for the result's functions, or for a forecast.
+        self.rows, self.is_repeating = self.rows[:-1], True
         return problem.domain.with_plex(saved)
 
     def advance(self, level: Level, marked: np.ndarray) -> Domain | Ending:
@@ -72,8 +76,11 @@ class Course:
         following = (
             self.rules.after_level(rows, blocked)
             or self.rules.interruption(rows)
-            or self._refined(domain, plex)
+            or self._refined(domain, plex, level)
         )
+        if isinstance(following, Domain) and not self.is_repeating:
+            following = self.rules.lateness(rows, following.cell_count) or following
+        self.is_repeating = False
         if isinstance(following, Ending):
             lines = [goal_in_words(rows, name, each.goal) for name, each in level.goals.items()]
             following = replace(following, message="\n".join([following.message, *lines]))
@@ -88,9 +95,23 @@ class Course:
     def history(self) -> pd.DataFrame:
         return as_frame(self.rows)
 
-    def _refined(self, domain: Domain, plex: Plex) -> Domain | Ending:
-        start = time.perf_counter()
-        refined = refine(plex)
+    def _excess(self, dimension: int) -> float | None:
+        """By how much the squared indicators must fall, if a forecast can be trusted to size the
+        next mesh. It cannot after a step that brought the error down only slowly."""
+        options, rows = self.rules.options, self.rows[-2:]
+        found = [max(excesses(row, options, self.rules.goals)) for row in rows]
+        if not (options.predicts and dimension == 2 and 1 < found[-1] < math.inf):
+            return None
+        growth = rows[-1][Column.CELLS] / rows[0][Column.CELLS]
+        return found[-1] if found[0] >= found[-1] * growth**LEAST_ORDER else None
+
+    def _refined(self, domain: Domain, plex: Plex, level: Level | None = None) -> Domain | Ending:
+        start, refined, geometry = time.perf_counter(), None, domain.geometry
+        if level and domain.plex is not None and (excess := self._excess(geometry.dimension)):
+            forecast, most = level.forecast(self.rules.options), self.rules.max_cells or math.inf
+            refined = predicted_plex(forecast, excess, geometry.length, most)
+        if refined is None:
+            refined = refine(plex)
         if ending := self.rules.before_level(self.rows, cell_counts(refined)[0]):
             return ending
         following = domain.with_plex(refined)

@@ -1,6 +1,7 @@
 """How accurate the last level is, as a number and in words."""
 
 import math
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 from itertools import pairwise
 
@@ -85,9 +86,32 @@ def goal_in(row: Row, name: str) -> GoalValue:
     return GoalValue(value, error, math.isfinite(lower))
 
 
-def meets_tolerance(goal: GoalValue, options: Options) -> bool:
+def goal_target(goal: GoalValue, options: Options) -> float:
     relative = (options.goal_rtol or 0) * (abs(goal.value) - goal.error)
-    return goal.error <= max(options.goal_tol or 0, relative)
+    return max(options.goal_tol or 0, relative)
+
+
+def meets_tolerance(goal: GoalValue, options: Options) -> bool:
+    return goal.error <= goal_target(goal, options)
+
+
+def excesses(row: Row, options: Options, goals: Iterable[str]) -> list[float]:
+    """The factors by which squared indicators must fall, for the flux and then for each goal.
+
+    A goal's error is a product of two errors. Where there is no tolerance, the factor is zero.
+    """
+
+    def ratio(error: float, target: float | None) -> float:
+        return 0.0 if target is None or error == 0 else error / target if target else math.inf
+
+    of_flux, values = (
+        ratio(error_figure(row), flux_target(row, options)),
+        [goal_in(row, name) for name in goals],
+    )
+    targets = [
+        goal_target(goal, options) if options.has_goal_tolerance else None for goal in values
+    ]
+    return [of_flux * of_flux, *map(ratio, [goal.error for goal in values], targets)]
 
 
 def unexplained_goal_change(rows: list[Row], name: str) -> float:

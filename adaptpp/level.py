@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +12,8 @@ from .binding.problem import Problem
 from .bound.guarantee import Certificate, Guarantee
 from .definitions.columns import Column, Row
 from .definitions.exceptions import SolveError
-from .definitions.options import Options
-from .figures import error_figure, flux_target, goal_columns, meets_tolerance
+from .definitions.options import DEFAULT_THETA, Options
+from .figures import excesses, goal_columns, meets_tolerance
 from .geometry.transfer import Snapshot
 from .goals.assess import Assessment, Goals
 from .parallel import largest, root_of_total, total
@@ -22,6 +23,8 @@ from .stages.estimate import Indicators
 from .stages.mark import mark
 from .stages.measure import component_suffixes, locate, probe_values, tag_flows
 from .stages.postprocess import Postprocessed
+from .stages.predict import Forecast, bulk_on_tetrahedra
+from .stages.singular import singular_powers
 from .stages.solve import Solution, solve
 
 Guess = tuple[Snapshot, Snapshot]
@@ -49,24 +52,35 @@ class Level:
         return Snapshot.of(self.solution.q), Snapshot.of(self.post.nu)
 
     def marked(self, options: Options) -> np.ndarray:
-        """The cells to refine."""
-        squares = self.squares.get(options.estimator)
-        if squares is None:
-            squares = self.squares[Column.ETA] + self.squares[Column.OSCILLATION]
-        if options.has_goal_tolerance:
-            squares = self._for_goals(options, squares)
-        return squares >= 0 if options.uniform else mark(squares, options.theta, self.problem.comm)
+        """The cells for one refinement. Each tolerance that is not yet met has the same weight."""
+        found, theta = excesses(self.row, options, self.goals), options.theta or DEFAULT_THETA
+        if options.predicts and self.problem.dimension == 3 and 1 < max(found) < np.inf:
+            theta = bulk_on_tetrahedra(max(found))
+        squares = self._marked_on(options, [excess > 1 for excess in found])
+        return squares >= 0 if options.uniform else mark(squares, theta, self.problem.comm)
+
+    def forecast(self, options: Options) -> Forecast:
+        """For several refinements in 2D. Each tolerance weighs by how far it is from being met."""
+        weights = [excess * (excess > 1) for excess in excesses(self.row, options, self.goals)]
+        problem, squares = self.problem, self._marked_on(options, weights)
+        order, found = self.post.nu.ufl_element().degree(), self.indicators
+        powers = singular_powers(problem.geometry, squares, found.eta, found.flux_energy, order)
+        return Forecast.of(problem.domain, squares, powers, order)
 
     def unmet_goals(self, options: Options) -> list[Assessment]:
         return [each for each in self.goals.values() if not meets_tolerance(each.goal, options)]
 
-    def _for_goals(self, options: Options, of_flux: np.ndarray) -> np.ndarray:
-        """Each tolerance that is not yet met has the same weight."""
-        parts, target = self.unmet_goals(options), flux_target(self.row, options)
-        shares = [each.shares for each in parts]
-        if not shares or (target is not None and error_figure(self.row) > target):
-            shares.append(of_flux)
-        return np.sum([part / (total(self.problem.comm, part) or 1) for part in shares], axis=0)
+    def _marked_on(self, options: Options, weights: Sequence[float]) -> np.ndarray:
+        """The squares of the flux's estimator and the goals' shares, in these proportions."""
+        of_flux = self.squares.get(options.estimator)
+        if of_flux is None:
+            of_flux = self.squares[Column.ETA] + self.squares[Column.OSCILLATION]
+        if not any(weights[1:]):
+            return of_flux
+        parts = zip(weights, [of_flux, *(each.shares for each in self.goals.values())], strict=True)
+        return np.sum(
+            [w * part / (total(self.problem.comm, part) or 1) for w, part in parts], axis=0
+        )
 
 
 def compute_level(

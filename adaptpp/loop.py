@@ -18,7 +18,7 @@ from .level import Level, compute_level
 from .meshing.domain import load_domain
 from .record.facts import titled
 from .record.notices import noting_warnings
-from .record.recorder import resumes_straight
+from .record.recorder import resumes_straight, with_degree
 from .result import Result, result_of
 from .stopping import Ending
 
@@ -43,6 +43,7 @@ def run(
     case: Case, options: Options, watch: Callable[[Level], None] = lambda level: None
 ) -> Result:
     started, domain = time.monotonic(), load_domain(case.mesh, lambda: resumes_straight(options))
+    options = with_degree(options, domain.geometry.dimension, domain.mesh.comm)
     with course_of(options, domain.mesh.comm, started) as course:
         problem = bind(case, domain)
         guarantee = Guarantee(problem, options)

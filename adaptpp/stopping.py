@@ -18,6 +18,7 @@ from .figures import (
     meets_tolerance,
     unexplained_goal_change,
 )
+from .geometry.simplices import are_too_small
 from .level import Level
 from .parallel import Comm, anywhere, largest, total
 from .signals import catching
@@ -52,11 +53,7 @@ def obstacle(level: Level, marked: np.ndarray, options: Options) -> str | None:
     unmet = level.unmet_goals(options) if options.has_goal_tolerance else []
     if any(total(comm, each.shares) < each.round_off / 10 for each in unmet):
         return OUT_OF_REACH
-    cells = cells[marked]
-    resolution = EPSILON * np.maximum(
-        geometry.length, 2**12 * np.abs(cells.vertices).max(axis=(1, 2))
-    )
-    if anywhere(comm, cells.diameters < resolution):
+    if anywhere(comm, are_too_small(cells.vertices[marked], geometry.length)):
         return "round-off ends the refinement: double precision cannot resolve smaller cells"
     return None
 
@@ -104,24 +101,25 @@ class StoppingRules:
         return None
 
     def interruption(self, rows: list[Row]) -> Ending | None:
-        """The next level is expected to take longer by as much as the mesh last grew."""
+        return self._interrupted(rows, "a signal") if anywhere(self.comm, self.signalled) else None
+
+    def lateness(self, rows: list[Row], cells: int) -> Ending | None:
+        """The next level is expected to take longer by as much as it has more cells."""
         now, limit = time.monotonic(), self.options.wall_time or math.inf
-        growth = rows[-1][Column.CELLS] / rows[-2][Column.CELLS] if len(rows) > 1 else 1
-        late = now + growth * (now - self.last_check) > self.started + limit
+        expected = (now - self.last_check) * cells / rows[-1][Column.CELLS]
         self.last_check = now
-        for happened, reason in ((self.signalled, "a signal"), (late, "the wall time")):
-            if anywhere(self.comm, happened):
-                advice = " Continue with --resume." * (self.options.output is not None)
-                return Ending(
-                    "interrupted", f"Interrupted by {reason}: {self._accuracy(rows)}.{advice}"
-                )
-        return None
+        is_late = anywhere(self.comm, now + expected > self.started + limit)
+        return self._interrupted(rows, "the wall time") if is_late else None
 
     def catching_signals(self) -> AbstractContextManager[None]:
         """With a checkpoint to resume from, a signal ends the run after the current level."""
         if self.options.output is None:
             return nullcontext()
         return catching(lambda: setattr(self, "signalled", True), speaks=self.comm.rank == 0)
+
+    def _interrupted(self, rows: list[Row], reason: str) -> Ending:
+        advice = " Continue with --resume." * (self.options.output is not None)
+        return Ending("interrupted", f"Interrupted by {reason}: {self._accuracy(rows)}.{advice}")
 
     def _is_met(self, rows: list[Row], is_exact: bool) -> bool:
         row, options = rows[-1], self.options

@@ -126,6 +126,8 @@ def test_probes_and_flows_of_a_linear_solution():
         {"degree": 0},
         {"degree": 99},
         {"degree": 1.5},
+        {"degree": "auto"},
+        {"degree": "high", "tol": 1},
         {"theta": 0},
         {"theta": 1.1},
         {"tol": float("nan")},

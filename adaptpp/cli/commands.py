@@ -12,7 +12,10 @@ from mpi4py import MPI
 from ..definitions.options import Options
 from ..inputs.cases import built_in_cases, load_case, with_parameters
 from ..inputs.plugins import available_plugins
+from ..loop import run
 from ..parallel import describe, exit_status, failing_together
+from ..record.facts import titled
+from ..record.folder import results
 from ..record.notices import noting_warnings
 
 COMM = MPI.COMM_WORLD
@@ -49,15 +52,11 @@ def _run(target: str, given: dict[str, Any]) -> int:
     if "output" not in given:
         reuse = given.get("resume") or given.get("overwrite")
         given["output"] = COMM.bcast(_default_folder(Path(target).stem, bool(reuse)))
-    from ..loop import run
-    from ..record.facts import titled
-
     return STATUS[run(case, titled(Options(verbose=True, **given), Path(target).name)).status]
 
 
 def _default_folder(name: str, reuse: bool) -> Path:
     """The first free one of runs/NAME, runs/NAME-2, ..., or the one before it."""
-    from ..record.folder import results
 
     def numbered(number: int) -> Path:
         return Path("runs", name if number <= 1 else f"{name}-{number}")

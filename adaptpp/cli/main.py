@@ -1,8 +1,10 @@
 """The command line. It imports the numerical stack only once the options are known to be good."""
 
 import argparse
+import gc
 import os
 import re
+import signal
 import sys
 import time
 from collections.abc import Sequence
@@ -32,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         settings = {name: value for name, value in given.items() if name not in ("probe", "set")}
         Options(output=settings.pop("output", ""), **settings)
         del sys.argv[1:]  # PETSc would read them as its own options
-        import_module("..kernels", __package__)  # refuses a stack that adaptpp cannot run on
+        _import_stack(is_whole_process=arguments is None)
     except InputError as error:
         if _launcher_rank() == 0:
             print(f"adaptpp: error: {error}", file=sys.stderr)
@@ -42,6 +44,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from .commands import execute
 
     return execute(command, target, given)
+
+
+def _import_stack(is_whole_process: bool) -> None:
+    """The first import refuses a stack that adaptpp cannot run on. Modules leave no garbage, and
+    searching them for it, now and at the exit, would take a fifth of a short run."""
+    if is_whole_process:
+        gc.disable()
+    for name in ("..kernels", "..loop"):
+        import_module(name, __package__)
+    if is_whole_process:
+        gc.freeze()
+        gc.enable()
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # PETSc reports `| head` as a crash
 
 
 def _launcher_rank() -> int:
@@ -82,7 +97,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_method(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--degree", type=int, metavar="P", help="polynomial degree of the flux (1)")
+    parser.add_argument(
+        "--degree", type=_degree, metavar="P", help="of the flux (1), or auto to suit the tolerance"
+    )
     parser.add_argument("--family", type=str.upper, choices=CHOICES["family"], help="(BDM)")
     parser.add_argument(
         "--set",
@@ -101,7 +118,12 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         help="what to mark on (auto: eta and oscillation)",
     )
     marking = parser.add_mutually_exclusive_group()
-    marking.add_argument("--theta", type=float, metavar="T", help="Doerfler's bulk fraction (0.5)")
+    marking.add_argument(
+        "--theta",
+        type=float,
+        metavar="T",
+        help="Doerfler's bulk fraction (0.5); without it, a tolerance sizes the meshes",
+    )
     marking.add_argument("--uniform", action="store_true", help="refine every cell")
     add(
         "--levels",
@@ -143,6 +165,13 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         help="write the fields at N points (201) of a line to lines.csv; may be repeated",
     )
     add("--title", metavar="TEXT", help="the heading of the report (the case's name)")
+
+
+def _degree(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text.lower()
 
 
 def _seconds(text: str) -> float:

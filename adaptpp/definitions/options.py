@@ -17,6 +17,8 @@ CHOICES = {
     "fields": ("all", "last", "none"),
 }
 MAX_DEGREE = {2: 8, 3: 5}
+DEGREE_RISES_BELOW = {2: (3e-2, 3e-3, 1e-5), 3: (1e-1, 1e-3)}  # relative errors of the flux
+DEFAULT_THETA = 0.5
 DEFAULT_LEVELS = 12
 DEFAULT_MAX_CELLS = {"without tolerance": 50_000, "per rank": 1_000_000}
 
@@ -25,10 +27,10 @@ DEFAULT_MAX_CELLS = {"without tolerance": 50_000, "per rank": 1_000_000}
 class Options:
     """docs/running.md describes each option."""
 
-    degree: int = 1
+    degree: Any = 1  # an integer, or "auto" until the run has chosen one
     family: str = "BDM"
     estimator: str = "auto"
-    theta: float = 0.5
+    theta: float | None = None
     uniform: bool = False
     levels: int | None = None
     max_cells: int | None = None
@@ -51,8 +53,12 @@ class Options:
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
         most = MAX_DEGREE[2]
-        self._require("degree", Integral, most, f"an integer from 1 to {most}")
-        self._require("theta", Real, 1, "above 0 and at most 1")
+        if self.degree != "auto":
+            self._require("degree", Integral, most, f"auto or an integer from 1 to {most}")
+        elif not self.has_tolerance:
+            raise InputError("the degree auto follows from a tolerance. Give one, or a degree.")
+        if self.theta is not None:
+            self._require("theta", Real, 1, "above 0 and at most 1")
         for name in ("levels", "max_cells"):
             if getattr(self, name) is not None:
                 self._require(name, Integral, inf, "a positive integer")
@@ -83,5 +89,17 @@ class Options:
         return self.tol is not None or self.rtol is not None or self.has_goal_tolerance
 
     @property
+    def predicts(self) -> bool:
+        """Whether the meshes are sized for the tolerances."""
+        return self.has_tolerance and self.theta is None and not self.uniform
+
+    @property
     def has_goal_tolerance(self) -> bool:
         return self.goal_tol is not None or self.goal_rtol is not None
+
+    def suitable_degree(self, dimension: int) -> int:
+        """An absolute tolerance is taken as relative, and a goal's error as the flux's squared."""
+        of_flux = max(self.tol or 0, self.rtol or 0)
+        of_goals = max(self.goal_tol or 0, self.goal_rtol or 0) ** 0.5
+        accuracy = min(filter(None, (of_flux, of_goals)))
+        return 1 + sum(accuracy < limit for limit in DEGREE_RISES_BELOW[dimension])

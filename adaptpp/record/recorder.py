@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,10 +31,25 @@ SECONDS_AT_RISK = 5.0  # levels that are quicker share a checkpoint
 
 def resumes_straight(options: Options) -> bool:
     """Whether the run goes on from one with straight cells, as were all of earlier releases."""
-    if not options.resume or options.output is None:
-        return False
-    saved = checkpoint.read_progress(Path(options.output, folder.CHECKPOINT))
+    saved = _to_resume(options)
     return saved is not None and CURVES not in saved.fingerprint
+
+
+def with_degree(options: Options, dimension: int, comm: Comm) -> Options:
+    """The degree auto is that of the run to resume, or else one that suits the tolerances."""
+    if options.degree != "auto":
+        return options
+    saved = comm.bcast(on_first_rank(comm, lambda: _to_resume(options)))
+    degree = int(saved.fingerprint["degree"]) if saved else options.suitable_degree(dimension)
+    if options.verbose and comm.rank == 0:
+        print(f"The degree is {degree}.", flush=True)
+    return replace(options, degree=degree)
+
+
+def _to_resume(options: Options) -> checkpoint.Progress | None:
+    if not options.resume or options.output is None:
+        return None
+    return checkpoint.read_progress(Path(options.output, folder.CHECKPOINT))
 
 
 class Recorder:
@@ -79,11 +95,7 @@ class Recorder:
         check_lines(self.options.lines, problem.domain)
         self.fingerprint = fingerprint(problem, self.options)
         path = self.folder / folder.CHECKPOINT
-        saved = None
-        if self.options.resume:
-            saved = self.comm.bcast(
-                on_first_rank(self.comm, lambda: checkpoint.read_progress(path))
-            )
+        saved = self.comm.bcast(on_first_rank(self.comm, lambda: _to_resume(self.options)))
         if saved is None:
             return [], None, None
         if changed := differences(saved.fingerprint, self.fingerprint):

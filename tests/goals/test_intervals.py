@@ -24,7 +24,7 @@ def test_no_interval_misses_on_random_problems(tmp_path):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_the_width_falls_at_twice_the_rate_of_the_flux_error(degree):
     case = Case(Poisson(), Shape("lshape", 2), source=1, goals={"mean": Mean()})
-    history = adapt(case, degree=degree, goal_rtol=1e-12, max_cells=2500).history
+    history = adapt(case, degree=degree, goal_rtol=1e-12, theta=0.5, max_cells=2500).history
     assert holds_on_every_level(history, "mean", LSHAPE_ENERGY / 3)
     assert rate(history, "goal_mean_error", last=5) == pytest.approx(2 * (degree + 1), rel=0.1)
 
@@ -75,7 +75,7 @@ def test_a_mean_without_a_fixed_level_is_that_of_the_solution_with_mean_zero():
         boundary={"*": Flux(0)},
         goals={"end": Mean(on="left")},
     )
-    history = adapt(case, levels=3, goal_tol=1e-9).history
+    history = adapt(case, levels=3, goal_tol=1e-9, theta=0.5).history
     assert holds_on_every_level(history, "end", 1) and history["goal_end_error"].iloc[-1] < 1e-3
 
 
@@ -94,7 +94,7 @@ def test_goal_driven_refinement_needs_under_half_the_cells():
     goals = {"far": Mean(near=(0.7, 0.7), radius=0.05)}
     case = Case(Poisson(), Shape("lshape", 2), source=1, goals=goals)
     blind = adapt(case, max_cells=3000).history.iloc[-1]
-    aimed = adapt(case, goal_tol=blind["goal_far_error"]).history.iloc[-1]
+    aimed = adapt(case, goal_tol=blind["goal_far_error"], theta=0.5).history.iloc[-1]
     assert aimed["cells"] <= blind["cells"] / 2
 
 
@@ -108,7 +108,7 @@ def test_an_interval_in_3d_across_a_section(tmp_path):
         boundary={"left": Dirichlet(), "right": Dirichlet(), "*": Flux(0)},
         goals={"across": Flow("middle"), "there": Mean(on="middle")},
     )
-    history = adapt(case, levels=2, goal_tol=1e-9).history
+    history = adapt(case, levels=2, goal_tol=1e-9, theta=0.5).history
     assert holds_on_every_level(history, "across", -np.exp(0.5))
     assert holds_on_every_level(history, "there", np.exp(0.5))
     assert history[["goal_across_error", "goal_there_error"]].max(axis=None) < 1e-2

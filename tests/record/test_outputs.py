@@ -124,7 +124,14 @@ def test_resuming_to_the_same_and_to_a_tighter_tolerance(tmp_path):
     assert again.history.equals(first.history)
     assert again.nu.dat.data_ro.max() == pytest.approx(first.nu.dat.data_ro.max())
     tighter = adapt(CASE, tol=1e-3, output=tmp_path, resume=True).history
-    assert_same_history(tighter, adapt(CASE, tol=1e-3).history)
+    assert_same_history(tighter.head(len(first.history)), first.history)
+    assert tighter["bound"].iloc[-1] <= 1e-3
+
+
+def test_with_theta_the_meshes_do_not_depend_on_the_tolerance(tmp_path):
+    adapt(CASE, tol=3e-3, theta=0.5, output=tmp_path)
+    tighter = adapt(CASE, tol=1e-3, theta=0.5, output=tmp_path, resume=True).history
+    assert_same_history(tighter, adapt(CASE, levels=len(tighter)).history)
 
 
 def test_the_wall_time_interrupts(tmp_path):
