@@ -1,7 +1,7 @@
 """UFL expressions evaluated at any points of the cells."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from math import factorial, prod
 from typing import Any
 
@@ -256,10 +256,13 @@ def _just_inside(simplices: Simplices) -> np.ndarray:
 
     Data with a jump or a branch cut along a facet are then read on the cell's side.
     """
-    vertices = simplices.vertices
-    inward = simplices.geometry.vertices[simplices.cells].mean(axis=1, keepdims=True) - vertices
-    size = np.abs(inward).max(axis=2, keepdims=True)
-    step = 32 * np.finfo(float).eps * np.abs(vertices).max(axis=2, keepdims=True) / size
+
+    def magnitude(vectors: np.ndarray) -> np.ndarray:  # `max` is slow along a short axis
+        return reduce(np.maximum, np.abs(np.moveaxis(vectors, 2, 0)))[..., None]
+
+    vertices, corners = simplices.vertices, simplices.geometry.vertices[simplices.cells]
+    inward = reduce(np.add, corners.swapaxes(0, 1))[:, None] / corners.shape[1] - vertices
+    step = 32 * np.finfo(float).eps * magnitude(vertices) / magnitude(inward)
     return vertices + np.clip(step, 1e-60, 1e-3) * inward
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..geometry.simplices import determinants
 from .data import Data
 from .forms import Forms
 
@@ -17,7 +18,7 @@ class Coupling:
 
     def __init__(self, forms: Forms, data: Data, fixed: np.ndarray) -> None:
         self.forms, self.data, self.fixed = forms, data, fixed
-        self.into_cell = forms.into_cell[:]
+        self.into_cell = forms.into_cell[:] if forms.spaces.is_hdg else _normal_moments(forms)
         self.from_cell = forms.from_cell[:] if forms.from_cell else self.into_cell.mT
         self.on_trace = forms.on_trace[:] if forms.on_trace else None
 
@@ -46,3 +47,10 @@ class Coupling:
         change, cells = self.flux_moments(unknowns, trace), self.data.robin_cells
         change[cells] -= np.matvec(self.data.robin, trace[cells])
         return change
+
+
+def _normal_moments(forms: Forms) -> np.ndarray:
+    """Piola's map keeps <lambda, p.n>, so it is the same on all cells but for their orientation."""
+    geometry = forms.problem.geometry
+    signs = np.sign(determinants(geometry.edges(geometry.cells.cells)))
+    return (signs * signs[:1])[:, None, None] * forms.into_cell[:1]
