@@ -14,9 +14,9 @@ import numpy as np
 
 from ..geometry.simplices import are_too_small, simplex_measures
 from ..kernels import internals
+from ..kernels.bisection import bisect
 from ..kernels.types import Plex
 from ..meshing import plexes
-from ..meshing.bisection import bisect
 from ..meshing.domain import Domain
 from ..parallel import Comm, anywhere, total
 from .mark import mark
@@ -25,6 +25,7 @@ from .mark import mark
 GROWTHS = 8, 5  # of the triangles
 FALLS = 3, 2.3  # of the squared indicators on tetrahedra
 MARGINS = {2: 0.7, 3: 0.85}  # of the squared tolerance: a near miss costs a whole level
+LEAST_GROWTH = 1.2  # that is worth a solve, just below the limit on cells
 BULK = 0.9
 MAX_LAYERS = 12
 MAX_IMBALANCE = 2.0
@@ -84,7 +85,7 @@ class Forecast:
         return self.orders < 1
 
     def refined(self, marked: np.ndarray) -> "Forecast":
-        plex, parents = bisect(self.plex, np.flatnonzero(marked))
+        plex, parents = bisect(self.plex, np.flatnonzero(marked), self.comm)
         cells = parents[: plex.getHeightStratum(0)[1]]
         finer = Forecast(plex, self.squares[cells], self.powers[parents], self.order)
         parts, at_corner = finer.areas / self.areas[cells], finer.is_singular
@@ -114,7 +115,7 @@ def bulk_on_tetrahedra(excess: float) -> float:
 def predicted_plex(start: Forecast, excess: float, length: float, most: float) -> Plex | None:
     """At most `most` triangles on which the squares are to fall by the factor `excess`, or as far
     toward that as one step should go. None if no refinement fits. `length` is the domain's."""
-    comm, now = start.comm, start
+    comm, now, is_cramped = start.comm, start, False
     target = MARGINS[2] * total(comm, start.squares) / excess
     # A corner takes only a few cells for each layer.
     growth = max(total(comm, start.squares[~start.is_singular]) / target, 1) ** (1 / start.order)
@@ -122,11 +123,12 @@ def predicted_plex(start: Forecast, excess: float, length: float, most: float) -
     aim = target * later**start.order
 
     def refine(marked: np.ndarray) -> bool:
-        nonlocal now
+        nonlocal now, is_cramped
         too_small = are_too_small(now.vertices[marked], length)
         if anywhere(comm, too_small) or not anywhere(comm, marked):
             return False
         if (finer := now.refined(marked)).cell_count > most:
+            is_cramped = True
             return False
         now = finer.balanced()
         return True
@@ -143,7 +145,7 @@ def predicted_plex(start: Forecast, excess: float, length: float, most: float) -
         theta = (left - aim) / total(comm, gains)
         if not refine(mark(gains, min(theta, BULK), comm)) or theta <= BULK:
             break
-    if now is start:
+    if now is start or (is_cramped and now.cell_count < LEAST_GROWTH * start.cell_count):
         return None
     plexes.rebalance(now.plex)
     return now.plex

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..kernels import internals
+from ..kernels.bisection import bisect
 from ..kernels.types import Plex
 from ..meshing import plexes
-from ..meshing.bisection import bisect
 from ..meshing.domain import Domain
 from ..meshing.plexes import REFINE_LABEL
 
@@ -29,6 +29,6 @@ def refine(plex: Plex) -> Plex:
     marked = np.flatnonzero(plexes.label_values(plex, REFINE_LABEL) == 1)
     bare = plex.clone()
     bare.removeLabel(REFINE_LABEL)
-    refined, _ = bisect(bare, marked)
+    refined, _ = bisect(bare, marked, plexes.communicator(plex))
     plexes.rebalance(refined)
     return refined

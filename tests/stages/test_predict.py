@@ -47,6 +47,7 @@ def test_the_limit_on_cells_holds_and_is_nearly_used():
     with pytest.warns(UserWarning, match="max-cells"):
         cells = adapt("lshape", tol=1e-7, max_cells=3000).history["cells"]
     assert 1500 < cells.max() <= 3000
+    assert cells.iloc[-1] > 1.1 * cells.iloc[-2]
 
 
 def test_a_goal_and_the_flux_are_sized_for_together():

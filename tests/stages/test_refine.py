@@ -8,7 +8,7 @@ from petsctools import inserted_options
 
 from adaptpp import Shape
 from adaptpp.geometry.simplices import simplex_measures
-from adaptpp.meshing.bisection import bisect
+from adaptpp.kernels.bisection import bisect
 from adaptpp.meshing.domain import load_domain
 from adaptpp.meshing.plexes import REFINE_LABEL, cell_counts, cell_vertices, positions
 from adaptpp.parallel import total
@@ -87,7 +87,7 @@ def test_the_tables_give_petscs_own_mesh_and_each_cells_parent(shape):
     domain = load_domain(shape)
     for _ in range(3):
         plex = marked_plex(domain, at_random(domain, 12))
-        ours, parents = bisect(plex, plex.getStratumIS(REFINE_LABEL, 1).indices)
+        ours, parents = bisect(plex, plex.getStratumIS(REFINE_LABEL, 1).indices, domain.mesh.comm)
         with inserted_options(
             parameters={"dm_plex_transform_type": "refine_sbr"}, options_prefix=""
         ):

@@ -9,8 +9,8 @@ PETSc's replaceable allocator, which can unwrap it on the way.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..kernels.internals import call_petsc
 from ..parallel import Comm
+from .internals import call_petsc
 
 SOURCE = """
 #include <stddef.h>

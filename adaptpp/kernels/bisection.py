@@ -8,10 +8,10 @@ function tables by which PETSc's objects are subclassed. The mesh is the same, p
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..kernels.internals import call_petsc
-from ..kernels.types import Plex
-from .plexes import communicator
+from ..parallel import Comm
+from .internals import call_petsc
 from .point_queue import sound_point_queues
+from .types import Plex
 
 SOURCE = """
 #include <petsc/private/dmplextransformimpl.h>
@@ -162,10 +162,9 @@ PetscErrorCode find_parents(DMPlexTransform tr, PetscInt *parents)
 """
 
 
-def bisect(plex: Plex, marked: np.ndarray) -> tuple[Plex, np.ndarray]:
+def bisect(plex: Plex, marked: np.ndarray, comm: Comm) -> tuple[Plex, np.ndarray]:
     """The conforming refinement that splits every edge of the `marked` points, and for each of its
     points the one of `plex` that it lies in. Collective."""
-    comm = communicator(plex)
     marks = PETSc.DMLabel().create("marks", PETSc.COMM_SELF)
     marks.setStratumIS(1, PETSc.IS().createGeneral(marked.astype(PETSc.IntType), PETSc.COMM_SELF))
     transform = PETSc.DMPlexTransform().create(comm)
