@@ -48,13 +48,18 @@ lint: $(READY)
 	$(VENV_PYTHON) -m ruff format --check .
 	$(VENV_PYTHON) -m mypy
 
-# PARTS picks some of: peers scaling graded large ranks start
-bench: $(READY) build/ngsolve/ready
+# PARTS picks some of: runs release peers scaling graded large ranks goal start
+bench: $(READY) build/ngsolve/ready build/0ebb06e/ready
 	$(VENV_PYTHON) benchmarks/bench.py $(PARTS)
 
 build/ngsolve/ready: | $(READY)
 	$(VENV_PYTHON) -m venv build/ngsolve
 	build/ngsolve/bin/python -m pip install --quiet ngsolve==6.2.2608 numpy
+	touch $@
+
+build/0ebb06e/ready: | $(READY)
+	mkdir -p build && git archive --output build/0ebb06e.tar --prefix source/ 0ebb06e
+	$(VENV_PYTHON) -m pip install --quiet --no-deps --upgrade --target $(@D) build/0ebb06e.tar
 	touch $@
 
 # SPE10 may name a .npy file with one layer of its permeability.

@@ -6,12 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import print_table
+from timing import REPEATS, medians, print_table
+from whole_runs import release, runs
 
 HERE = Path(__file__).parent
 PROGRAMS = {
@@ -20,7 +20,6 @@ PROGRAMS = {
     "plain Firedrake": [sys.executable, HERE / "peer_firedrake.py"],
 }
 COMMAND = [sys.executable, "-m", "adaptpp", "run"]
-REPEATS = int(os.environ.get("REPEATS", 5))
 TO_ETA = ["solve", "postprocess", "estimate"]
 WHOLE_LEVEL = [*TO_ETA, "oscillation", "bound", "refine"]
 
@@ -35,18 +34,14 @@ def measure(program: str, *arguments: object, cores: int = 1) -> dict:
     return json.loads(output.stdout.splitlines()[-1])
 
 
-def rounds(runs: dict[object, tuple]) -> list[pd.DataFrame]:
+def rounds(turns: dict[object, tuple]) -> list[pd.DataFrame]:
     """The runs take turns, so that a slow spell of the machine touches them all."""
     tables = []
     for _ in range(REPEATS):
-        results = [measure(*arguments, cores=cores) for cores, *arguments in runs.values()]
+        results = [measure(*arguments, cores=cores) for cores, *arguments in turns.values()]
         rows = [row | {"above_idle": sum(row.get("above_idle", []))} for row in results]
-        tables.append(pd.DataFrame(rows, index=list(runs)))
+        tables.append(pd.DataFrame(rows, index=list(turns)))
     return tables
-
-
-def medians(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables).groupby(level=0, sort=False).median()
 
 
 def _compared(table: pd.DataFrame) -> pd.DataFrame:
@@ -65,8 +60,8 @@ def peers() -> None:
     for cores in (1, 2):
         tables = []
         for degree, divisions in ((1, 256), (2, 256), (3, 180)):
-            runs = {name: (cores, name, degree, divisions) for name in PROGRAMS}
-            table = medians(map(_compared, rounds(runs))).astype({"MiB": int})
+            turns = {name: (cores, name, degree, divisions) for name in PROGRAMS}
+            table = medians(map(_compared, rounds(turns))).astype({"MiB": int})
             tables.append(table.rename_axis("program").reset_index().assign(p=degree))
         columns = ["p", "program", *TO_ETA, "total", "/ NGSolve", "post + eta / solve", "MiB"]
         columns += ["refine", "refine / plain", "oscillation", "bound", "bound / rest"]
@@ -85,10 +80,10 @@ def _per_cell(table: pd.DataFrame) -> pd.DataFrame:
 
 def scaling() -> None:
     sizes = [(degree, n) for degree in (1, 2) for n in (158, 500)]
-    runs = {
+    turns = {
         f"p = {p}, n = {n}": (1, "adaptpp", p, n, "iterative", "square", "bound") for p, n in sizes
     }
-    print_table("The iterative solver", _per_cell(medians(rounds(runs))))
+    print_table("The iterative solver", _per_cell(medians(rounds(turns))))
 
 
 def large() -> None:
@@ -132,6 +127,10 @@ def graded() -> None:
     print_table("The most iterations on any level of an adaptive run", pd.DataFrame(rows))
 
 
+def goal() -> None:
+    subprocess.run([sys.executable, HERE / "goal_cost.py"], check=True)
+
+
 def start() -> None:
     with tempfile.TemporaryDirectory() as folder:
         caches = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
@@ -166,7 +165,10 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, scaling, graded, large, ranks, start)}
+    parts = {
+        part.__name__: part
+        for part in (runs, release, peers, scaling, graded, large, ranks, goal, start)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}. Choose from: {', '.join(parts)}")
     for name in sys.argv[1:] or parts:

@@ -95,7 +95,12 @@ def random_goals(seed: int) -> tuple[int, int]:
     in_3d = seed % 24 < 2 and seed >= 24
     with TemporaryDirectory() as folder:
         return misses(
-            seed, 2 + in_3d, Path(folder), goal_rtol=1e-9, **options | {"levels": 3 - in_3d}
+            seed,
+            2 + in_3d,
+            Path(folder),
+            goal_rtol=1e-9,
+            theta=0.5,
+            **options | {"levels": 3 - in_3d},
         )
 
 

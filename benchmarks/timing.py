@@ -2,10 +2,13 @@
 
 import json
 import math
+import os
 import resource
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
+
+REPEATS = int(os.environ.get("REPEATS", 5))
 
 
 class Stopwatch:
@@ -32,6 +35,13 @@ def report(result: dict[str, Any], comm: Any = None) -> None:
     memory = comm.allreduce(peak_megabytes()) if comm else peak_megabytes()
     if comm is None or comm.rank == 0:
         print(json.dumps({**result, "megabytes": memory}), flush=True)
+
+
+def medians(tables: Iterable[Any]) -> Any:
+    """Of pandas tables with the same rows."""
+    import pandas as pd
+
+    return pd.concat(tables).groupby(level=0, sort=False).median()
 
 
 def print_table(title: str, table: Any) -> None:

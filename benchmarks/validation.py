@@ -90,7 +90,14 @@ def validate(name: str) -> dict:
     benchmark = benchmarks()[name]
     (goal,), reference = benchmark.case.goals, Decimal(benchmark.reference)
     runs = [
-        adapt(benchmark.case, family=family, degree=degree, goal_rtol=1e-11, max_cells=CELLS)
+        adapt(
+            benchmark.case,
+            family=family,
+            degree=degree,
+            goal_rtol=1e-11,
+            theta=0.5,
+            max_cells=CELLS,
+        )
         for family in ("BDM", "RT")
         for degree in (1, 2, 3)
     ]

@@ -67,6 +67,22 @@ def test_a_well_has_its_rate_on_every_mesh_and_thiems_drawdown():
     assert result.status == "done"
 
 
+def test_a_well_in_3d_has_its_rate_and_the_potential_of_a_point_source():
+    """Outside the ball u = Q / (4 pi r), and its mean over another ball is its central value."""
+    potential = "1 / sqrt((x - 0.4)**2 + (y - 0.45)**2 + (z - 0.55)**2)"
+    case = Case(
+        Poisson(),
+        Shape("cube", 2),
+        boundary={"*": Dirichlet(potential)},
+        wells={"pump": Well((0.4, 0.45, 0.55), 0.1, 4 * np.pi)},
+        goals={"sensor": Mean(near=(0.7, 0.85, 0.55), radius=0.1)},
+    )
+    history = adapt(case, goal_tol=1e-6, levels=2).history
+    np.testing.assert_allclose(history["flux_total"], 4 * np.pi, rtol=1e-9)
+    np.testing.assert_allclose(history["goal_sensor"], 2, rtol=0.01)
+    assert holds_on_every_level(history, "sensor", 2)
+
+
 def test_a_mean_without_a_fixed_level_is_that_of_the_solution_with_mean_zero():
     case = Case(
         Poisson(),

@@ -1,0 +1,117 @@
+"""From the command to the answer: beside NGSolve's loop, and beside the first release."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+from timing import REPEATS, medians, print_table
+
+HERE = Path(__file__).parent
+PEER = [HERE.parent / "build/ngsolve/bin/python", HERE / "peer_ngsolve_loop.py"]
+RUN = [sys.executable, "-m", "adaptpp", "run"]
+VERSIONS = {"now": {}, "0ebb06e": {"PYTHONPATH": str(HERE.parent / "build/0ebb06e")}}
+CASES = {"lshape": "lshape-load", "fichera": "fichera"}
+# The integral of u. That of the Fichera corner is the limit of NGSolve's hp refinement, to 1e-6.
+ENERGY = {"lshape": 0.21407580268649, "fichera": 0.397968}
+# The shape, degree and tolerance, and the degree and layers that hp refinement needs for it.
+ROWS = [
+    ("lshape", 3, 1e-5, (8, 9)),
+    ("lshape", 1, 2e-5, None),
+    ("fichera", 2, 1e-2, (4, 2)),
+    ("fichera", 2, 4e-3, None),
+]
+TWICE = """
+import sys, time, adaptpp
+for _ in range(2):
+    start = time.perf_counter()
+    adaptpp.adapt(sys.argv[1], degree=int(sys.argv[2]), tol=float(sys.argv[3]))
+print(time.perf_counter() - start)
+"""
+
+
+def timed(*line: object, **variables: str) -> tuple[float, str, pd.DataFrame | None]:
+    """The seconds of a whole process, its last line, and its history if it writes one."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, environment = time.perf_counter(), os.environ | variables
+        output = subprocess.check_output(
+            list(map(str, line)), text=True, cwd=folder, env=environment
+        )
+        seconds = time.perf_counter() - start
+        history = next(map(pd.read_csv, Path(folder).glob("runs/*/history.csv")), None)
+    return seconds, output.strip().rpartition("\n")[2], history
+
+
+def _ours(shape: str, degree: int, tol: float) -> dict:
+    """By Prager and Synge, the squared error of the flux is its energy less that of u."""
+    seconds, _, history = timed(*RUN, CASES[shape], "--degree", degree, "--tol", tol)
+    last = history.iloc[-1]
+    error = (last["q_norm"] ** 2 - ENERGY[shape]) ** 0.5
+    counts = {"levels": len(history), "cells": last["cells"]}
+    return {
+        "seconds": seconds,
+        **counts,
+        "figure / tol": last["bound"] / tol,
+        "error / tol": error / tol,
+    }
+
+
+def _peer(shape: str, degree: int, tol: float, *layers: int) -> dict:
+    seconds, line, _ = timed(*PEER, shape, degree, tol, *layers)
+    row = json.loads(line)
+    error = (ENERGY[shape] - row["energy"]) ** 0.5
+    return row | {
+        "seconds": seconds,
+        "figure / tol": row.get("figure", float("nan")) / tol,
+        "error / tol": error / tol,
+    }
+
+
+def _round(shape: str, degree: int, tol: float, hp: tuple[int, int] | None) -> pd.DataFrame:
+    rows = {"adaptpp": _ours(shape, degree, tol)}
+    if (shape, degree, tol, hp) != ROWS[-1]:  # which takes NGSolve many minutes
+        rows["NGSolve"] = _peer(shape, degree, tol)
+    if hp:
+        rows["NGSolve, hp by hand"] = _peer(shape, hp[0], tol, hp[1])
+    if (shape, degree, tol, hp) == ROWS[0]:
+        second = timed(sys.executable, "-c", TWICE, CASES[shape], degree, tol)[1]
+        rows["adaptpp"]["loop"] = float(second)
+        rows["import firedrake"] = {"seconds": timed(sys.executable, "-c", "import firedrake")[0]}
+    table = pd.DataFrame(rows).T
+    return table.reindex(
+        columns=["seconds", "loop", "levels", "cells", "figure / tol", "error / tol"]
+    )
+
+
+def runs() -> None:
+    for shape, degree, tol, hp in ROWS:
+        timed(*RUN, CASES[shape], "--degree", degree, "--tol", 1)  # compiles the kernels
+        table = medians(_round(shape, degree, tol, hp) for _ in range(REPEATS))
+        title = f"Whole runs: {shape}, p = {degree}, tol {tol:g}"
+        print_table(title, table.rename_axis("program").reset_index())
+
+
+def _beside_the_release(variables: dict[str, str]) -> dict:
+    """Without a tolerance, both versions make the same meshes."""
+    row = {}
+    for name, case, cells in (("2D", "lshape-load", 120_000), ("3D", "fichera", 45_000)):
+        history = timed(*RUN, case, "--max-cells", cells, "--fields", "none", **variables)[2]
+        row[f"refine, {name}"] = history["seconds_refine"].tail(4).sum()
+    with tempfile.TemporaryDirectory() as cache:
+        cold = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), cache)
+        line = *RUN, "lshape", "--levels", 1, "--fields", "none"
+        row["cold first level"] = timed(*line, **variables, **cold)[0]
+    return row
+
+
+def release() -> None:
+    table = medians(
+        pd.DataFrame({name: _beside_the_release(given) for name, given in VERSIONS.items()})
+        for _ in range(REPEATS)
+    )
+    table["ratio"] = table["now"] / table["0ebb06e"]
+    print_table("Beside the first release, in seconds", table.rename_axis("what").reset_index())
