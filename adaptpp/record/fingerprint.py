@@ -74,13 +74,16 @@ def fingerprint(problem: Problem, options: Options) -> dict[str, Any]:
         seen = data if sampled is None else Pointwise(sampled, geometry)
         moments = integrate(seen, simplices, 4, RTOL, noise, test).moments
         require_finite(moments, simplices, name)
-        entries[name] = _digest(simplices, moments)
+        # Data that vanish by cancellation are all round-off, which no two releases share.
+        least = 100 * noise * total(problem.comm, simplices.measures) / RTOL
+        sums, size = _digest(simplices, moments)
+        entries[name] = [sums, float(max(size, least))]
         found = enclose_moments(data, simplices, 7, test, RTOL, noise)
         sums, size = _digest(simplices, found.moments)
         doubt = total(
             problem.comm, np.minimum(found.errors, np.abs(found.moments).sum(axis=(1, 2)))
         )
-        entries[name + ENCLOSED] = [sums, float(10 * size + doubt / 100 / RTOL)]
+        entries[name + ENCLOSED] = [sums, float(max(10 * size + doubt / 100 / RTOL, least))]
 
     add("source", problem.source, cells, source_noise(problem))
     given, sampled = problem.balance, _as_sampled(problem)
@@ -129,7 +132,8 @@ def differences(saved: dict[str, Any], current: dict[str, Any]) -> list[str]:
         if is_optional and (old is None or new is None):
             continue
         if isinstance(old, list) and isinstance(new, list):
-            if len(old[0]) != len(new[0]) or not np.allclose(old[0], new[0], 0, RTOL * old[1]):
+            slack = RTOL * max(old[1], new[1])
+            if len(old[0]) != len(new[0]) or not np.allclose(old[0], new[0], 0, slack):
                 found.append(name.removesuffix(ENCLOSED))
         elif old != new:
             found.append(f"{name} (was {old}, is {new})" if isinstance(old, str) else name)

@@ -173,6 +173,17 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
     assert_same_history(resumed, adapt(CASE, levels=4).history)
 
 
+def test_data_that_are_all_round_off_do_not_keep_a_run_from_resuming(tmp_path):
+    def case(ends):
+        return Case(Poisson(), SQUARE, source=1, boundary={"*": Dirichlet(ends)})
+
+    adapt(case("sin(pi * x) * sin(pi * y)"), levels=1, output=tmp_path)
+    with pytest.raises(InputError, match="Dirichlet data"):
+        adapt(case("sin(pi * x) * sin(pi * y) + 1e-9"), levels=2, output=tmp_path, resume=True)
+    same = case("sin(pi * (1 - x)) * sin(pi * y)")
+    assert len(adapt(same, levels=2, output=tmp_path, resume=True).history) == 2
+
+
 def test_a_failure_keeps_the_levels_that_shared_a_checkpoint(tmp_path, monkeypatch):
     def fail_on_the_third(level):
         if level.row["level"] == 2:
