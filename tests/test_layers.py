@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 
 from helpers import ROOT
 
@@ -14,3 +16,9 @@ def test_each_part_imports_only_from_those_below_it():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 assert height[node.module.split(".")[0]] < height[parts[0]], (path, node.module)
+
+
+def test_the_process_for_gmsh_does_not_start_mpi():
+    """As the child of a rank, it would abort."""
+    script = "import sys, adaptpp.meshing.cad.worker; sys.exit('mpi4py' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

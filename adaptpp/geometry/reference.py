@@ -1,6 +1,5 @@
 """Polynomials and quadrature rules on the reference simplices, in barycentric coordinates."""
 
-from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import product
 from typing import Any
@@ -92,25 +91,3 @@ def restrictions(dimension: int, degree: int) -> np.ndarray:
     if degree == 1:
         return np.array(children)
     return np.array([tabulate(element, nodes(element) @ child) for child in children])
-
-
-def ordered_lattice(
-    dimension: int, degree: int, edges: Sequence[tuple[int, int]], faces: Sequence[list[int]]
-) -> np.ndarray:
-    """Multi-indices as mesh files order them: the vertices, along a tetrahedron's `edges`, on its
-    `faces` and inside, where the last two are smaller simplices in turn."""
-
-    def walk(corners: np.ndarray, order: int) -> Iterator[np.ndarray]:
-        if order <= 0:
-            yield from corners[: int(order == 0)]
-            return
-        yield from corners
-        count = len(corners)
-        for start, end in edges[: count * (count - 1) // 2]:
-            step = (corners[end] - corners[start]) // order
-            yield from (corners[start] + i * step for i in range(1, order))
-        for part in [corners[face] for face in faces if count == 4] + [corners] * (count > 2):
-            inner = part + (part.sum(axis=0) - len(part) * part) // order
-            yield from walk(inner, order - len(part))
-
-    return np.array(list(walk(degree * np.eye(dimension + 1, dtype=int), degree)))

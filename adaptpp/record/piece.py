@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 
-from ..geometry.reference import ordered_lattice
+from ..geometry.node_order import ordered_lattice
 from ..geometry.simplices import facet_corners
 
 WALLS = "marked_facets"

@@ -77,7 +77,10 @@ def test_the_formula_has_the_values_of_the_compiled_expression(enclosed):
 def test_ranges_hold_every_sample_and_are_not_much_wider(enclosed):
     enclosure, _, values = enclosed
     (low, high), least, greatest = enclosure.ranges(), values.min(axis=0), values.max(axis=0)
-    noise = 1e-12 * (1 + np.abs(values).max(axis=0))
+    size = np.abs(values).max(axis=0)
+    # Near a pole of tan the slope is the value squared, and a sample's argument has its round-off.
+    is_tan = np.array([name.startswith("tan(") for name in [*FORMULAS, "raster"]])
+    noise = 1e-12 * (1 + size) + is_tan * 8 * np.finfo(float).eps * size**2
     assert not offenders((low <= least + noise) & (high >= greatest - noise))
     assert np.quantile((high - low) / (greatest - least + noise), 0.25, axis=0).max() < 1.5
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ...definitions.exceptions import InputError
-from ...geometry.reference import ordered_lattice
+from ...geometry.node_order import ordered_lattice
 
 SHAPES = ("vertex", "line", "triangle", "tetra")
 # By dimension, the types of the orders from 1. An incomplete one has nodes only on its edges.
