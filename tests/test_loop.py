@@ -45,7 +45,8 @@ def test_a_missed_tolerance_says_why(options, reason):
     with pytest.warns(UserWarning, match=reason):
         result = adapt("lshape", **options)
     assert result.status == "missed"
-    assert result.history["cells"].max() <= 110
+    assert len(result.history) <= 2
+    assert result.history["cells"].max() <= options.get("max_cells", np.inf)
 
 
 def test_a_tolerance_below_the_round_off_of_a_large_offset_is_given_up():

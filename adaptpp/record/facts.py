@@ -29,7 +29,8 @@ UNREPORTED = ("output", "resume", "overwrite", "verbose", "title")
 
 @dataclass(frozen=True)
 class Facts:
-    """Of the run as it ended after `level`. `case` pairs names with descriptions."""
+    """Of the run as it ended after `level`. `case` pairs names with descriptions, and `sides`
+    has the names of a shape's tags, which the history knows by number."""
 
     level: int = -1
     title: str = ""
@@ -42,6 +43,7 @@ class Facts:
     options: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     materials: dict[str, str] = field(default_factory=dict)
+    sides: dict[str, str] = field(default_factory=dict)
     probes: dict[str, list[float]] = field(default_factory=dict)
     wells: dict[str, list[float]] = field(default_factory=dict)
 
@@ -81,6 +83,7 @@ def facts_of(level: Level, options: Options, ending: Ending, earlier: Facts) -> 
             "ended": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         },
         materials={str(group): materials.title(group) for group in materials.values},
+        sides={str(group): name for name, group in problem.domain.boundaries.aliases.items()},
         probes={str(i): list(map(float, at)) for i, at in enumerate(case.probes, start=1)},
         wells={str(n): list(map(float, well.at)) for n, well in case.wells.items()},
     )

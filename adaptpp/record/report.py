@@ -64,8 +64,7 @@ def report(facts: Facts, rows: Sequence[Row], pictures: Mapping[str, bytes]) -> 
     _table(body, "Goals", ("goal", "value"), facts.goals.items())
     _items(body, "Warnings", facts.warnings or ["There were none."])
     _items(body, "Terms of the guarantee", _terms(facts, row))
-    flows = [(n.removeprefix("flux_"), f"{v:.7g}") for n, v in row.items() if n.startswith("flux_")]
-    _table(body, "Flows", ("tag", "flow"), flows, FLOWS + NO_FIGURE)
+    _table(body, "Flows", ("tag", "flow"), _flows(facts, row), FLOWS + NO_FIGURE)
     _table(body, "Probes", ("probe", "at", "value"), _probes(facts, row), NO_FIGURE)
     for title, png in pictures.items():
         _add(body, "h2", title)
@@ -86,6 +85,14 @@ def _terms(facts: Facts, row: Row) -> list[str]:
             "The error figures are estimates. The true error may be larger.",
         ]
     return [*GUARANTEED, *[GOAL_TERMS] * bool(facts.goals)]
+
+
+def _flows(facts: Facts, row: Row) -> Iterable[tuple[str, str]]:
+    for column, flow in row.items():
+        if column.startswith("flux_"):
+            tag = column.removeprefix("flux_")
+            side = facts.sides.get(tag.partition("_")[0])
+            yield f"{tag} ({side})" if side else tag, f"{flow:.7g}"
 
 
 def _probes(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:

@@ -68,6 +68,11 @@ def test_the_report_has_the_case_and_its_results_with_names_as_text(tmp_path):
     ]
 
 
+def test_the_report_names_the_sides_of_a_shape(tmp_path):
+    adapt(LOAD, levels=1, output=tmp_path, fields="none")
+    assert Page(tmp_path).after("3 (bottom)") == "0.25"
+
+
 def test_the_report_keeps_ignored_warnings_over_a_resume_and_says_what_is_estimated(tmp_path):
     with warnings.catch_warnings(record=True, action="ignore") as shown:
         adapt("lshape", family="HDG", tol=1e-9, levels=1, output=tmp_path, title="first")
