@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -40,9 +41,10 @@ def start(tmp_path):
     def start(ranks):
         line = command_line("run", "case.py", "--levels", 5, "--output", "run", ranks=ranks)
         streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        jobs.append(
-            subprocess.Popen(line, cwd=tmp_path, env=os.environ, process_group=0, **streams)
-        )
+        # A shell's background job, which pytest may be, hands on an ignored SIGINT.
+        usual = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        terminal = {"env": os.environ, "process_group": 0, "preexec_fn": usual}
+        jobs.append(subprocess.Popen(line, cwd=tmp_path, **terminal, **streams))
         return jobs[0]
 
     yield start
