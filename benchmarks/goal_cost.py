@@ -1,4 +1,4 @@
-"""What one goal adds to the solve and the estimate of a level."""
+"""What one goal adds to the solve and the estimate of a level, on the peers' meshes."""
 
 from dataclasses import replace
 
@@ -9,10 +9,11 @@ from adaptpp import Case, Dirichlet, Flow, Flux, Mean, Shape, adapt
 from adaptpp.problems import AdvectionDiffusion, Poisson
 
 ENDS = {"left": Dirichlet(1), "right": Dirichlet(0), "*": Flux(0)}
-SQUARE = Case(Poisson(), Shape("square", 128), source="x * y", boundary=ENDS)
+SQUARE = Case(Poisson(), Shape("square", 256), source="x * y", boundary=ENDS)
+SENSOR = Mean(near=(0.3, 0.4), radius=0.1)
 ROWS = {
-    "a mean, p = 1": (SQUARE, Mean(near=(0.3, 0.4), radius=0.1), 1),
-    "a mean, p = 3": (SQUARE, Mean(near=(0.3, 0.4), radius=0.1), 3),
+    "a mean, p = 1": (SQUARE, SENSOR, 1),
+    "a mean, p = 3": (replace(SQUARE, mesh=Shape("square", 180)), SENSOR, 3),
     "a flow, p = 2": (SQUARE, Flow("right"), 2),
     "between electrodes, p = 2": (replace(SQUARE, source=0), Flow("right"), 2),
     "with advection, p = 2": (

@@ -47,13 +47,15 @@ def certify(
     indicators: Indicators,
     oscillation: Oscillation,
     friedrichs: float,
+    enough: float,
 ) -> Bound:
-    """May raise NoBoundError."""
+    """No solve is spent on a bound below `enough` of the flux. May raise NoBoundError."""
     comm, residual = problem.comm, oscillation.residual
     coefficients = coercivity(problem)
     deficit = coefficients.relative_deficit(friedrichs)
     eta = root_of_total(comm, indicators.eta)
-    negligible = NEGLIGIBLE * eta + 1e-12 * root_of_total(comm, indicators.flux_energy)
+    size = root_of_total(comm, indicators.flux_energy)
+    negligible = NEGLIGIBLE * eta + 1e-12 * size
     s = reconstruct(problem, q, theta, eta, coefficients, residual.integrals[:, 0])
     lifted = lifting(problem, s, negligible)
     mismatch = _mismatch(problem, q, s, negligible)
@@ -69,7 +71,16 @@ def certify(
     if anywhere(comm, ~np.isfinite(residual.slack + residual.errors)):
         raise NoBoundError("the source is unbounded, or too wild to enclose")
     shares, reach = residual_shares(
-        problem, q, s, residual, coefficients, lifted, friedrichs, mismatch**2, negligible
+        problem,
+        q,
+        s,
+        residual,
+        coefficients,
+        lifted,
+        friedrichs,
+        mismatch**2,
+        negligible,
+        enough * size,
     )
     return Bound(mismatch**2, shares / (1 - 2 * deficit), s, lifted, coefficients, reach, deficit)
 

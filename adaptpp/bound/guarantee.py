@@ -20,6 +20,8 @@ from .curved import too_far
 from .friedrichs import friedrichs_constant
 from .hypotheses import NoBoundError, check_method, coercivity
 
+ENOUGH_FOR_AN_ADJOINT = 1e-7  # relative to its flux, as the case's own error multiplies it
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -76,8 +78,9 @@ class Guarantee:
         if self.reason:
             return Certificate(None, self.reason)
         try:
+            enough = ENOUGH_FOR_AN_ADJOINT * self.is_for_adjoint
             bound = certify(
-                problem, solution.q, post.theta, indicators, oscillation, self.friedrichs
+                problem, solution.q, post.theta, indicators, oscillation, self.friedrichs, enough
             )
             if problem.domain.model and not self.is_for_adjoint:
                 size = root_of_total(problem.comm, indicators.flux_energy)

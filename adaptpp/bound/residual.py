@@ -39,10 +39,12 @@ def residual_shares(
     friedrichs: float,
     others: np.ndarray,
     negligible: float,
+    enough: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shares, and on each cell the most that R gives for a v whose mean squares are one.
 
-    `others` are the other shares of the squared bound, which say what effort is worth it.
+    `others` are the other shares of the squared bound, which say what effort is worth it. A bound
+    below `enough` is worth no solve.
     """
     comm, cells = problem.comm, problem.geometry.cells
     roots, mass = np.sqrt(cells.measures), 2 * coefficients.mass
@@ -96,7 +98,7 @@ def residual_shares(
             total(comm, others + shares(local, np.abs(amounts[index]) * kept, by_mass))
             for kept in (1, by_mass)
         )
-        if with_it > WORTH_A_SOLVE * without:
+        if with_it > max(WORTH_A_SOLVE * without, enough**2):
             norms, taken = _carry(problem, amounts[index] * ~by_mass)
             local, amounts[index] = local + norms, amounts[index] - taken
     carried = shares(local, np.abs(amounts).sum(axis=0), by_mass)

@@ -77,10 +77,11 @@ def enclose_integrals(
 
     The integrals are pursued to rtols[0] of the integrand's size plus noises[0], and the slack
     likewise with the second of each. With `skip_points`, pieces below round-off are left out.
-    With `weighted`, the errors are those of all the moments.
+    With `weighted`, the errors are those of all the moments, and the slack may be left infinite.
     """
     comm, measures, ordered = simplices.geometry.comm, simplices.measures, simplices.canonical
     rule = _Rule(integrand, simplices.dimension, degree, test.degree(), weighted)
+    rule.has_slack = not weighted
     found = np.empty((len(simplices), rule.width))
     for chunk in chunks(len(simplices), 2**13):
         found[chunk] = rule.measure(integrand.nodal_values(ordered, chunk))[0]
@@ -146,6 +147,7 @@ class _Rule:
         self.integrand, self.dimension = integrand, dimension
         self.degree, self.test_degree = degree, test_degree
         self.data_degree = degree - weighted * test_degree
+        self.has_slack = True
         self.points, self.weights = reference.rule(dimension, degree)
         self.basis = _weighted_basis(dimension, degree, test_degree)
         self.tables = integrand.tables(self.points)
@@ -194,7 +196,9 @@ class _Rule:
 
     def _doubts(self, enclosure: Enclosure) -> np.ndarray:
         of_moments = enclosure.defects(self.data_degree).sum(axis=1)
-        of_norm = np.linalg.norm(enclosure.defects(self.degree // 2), axis=1)
+        of_norm = np.full_like(of_moments, np.inf)
+        if self.has_slack:
+            of_norm = np.linalg.norm(enclosure.defects(self.degree // 2), axis=1)
         return 2 * np.column_stack([of_moments, of_norm])
 
     def _lenient_doubts(self, strict: Enclosure, rows: np.ndarray) -> np.ndarray:

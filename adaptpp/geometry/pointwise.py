@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import ufl
 from firedrake import Function
+from ufl.algorithms.analysis import has_type
 from ufl.checks import is_cellwise_constant
 from ufl.classes import (
     Coefficient,
@@ -80,6 +81,9 @@ class Pointwise:
         (self.size,) = expression.ufl_shape
         terms = _inputs(mesh, expression, self.guide)
         self.inputs = terms
+        self._reads_position = has_type(expression, SpatialCoordinate) or any(
+            isinstance(term, Pixels) for term in terms
+        )
         self.degrees = [self._degree(term) for term in self.inputs]
         functions = map(_function, self.inputs)
         self.cell_values = {f: cell_values(f) for f in functions if isinstance(f, Function)}
@@ -116,7 +120,8 @@ class Pointwise:
         values = []
         for term, degree in zip(self.inputs, self.degrees, strict=True):
             if isinstance(term, SpatialCoordinate):
-                values.append(np.moveaxis(_just_inside(chosen), 1, 0))
+                vertices = _just_inside(chosen) if self._reads_position else chosen.vertices
+                values.append(np.moveaxis(vertices, 1, 0))
             elif isinstance(term, FacetNormal):
                 values.append(chosen.normals[None])
             elif isinstance(term, GeometricCellQuantity):
