@@ -3,7 +3,8 @@
 Its kind of a cell is the order in which the cell's edges are bisected, in the cell's own numbering.
 Its set-up takes a time that grows with the square of their number. There are 1,957 kinds of
 tetrahedra, and 24 times fewer once the longest edges come first. This mirrors some cells, which
-neither Firedrake nor the refinement minds.
+neither Firedrake nor the refinement minds. Triangles are turned too: on a grid, the numbering that
+follows leaves a third fewer entries in MUMPS's factor.
 """
 
 from ..kernels.internals import call_petsc
@@ -68,5 +69,4 @@ PetscErrorCode turn(DM dm)
 
 def turn_cells(plex: Plex, comm: Comm) -> None:
     """Renumber each cell's vertices in place. No mesh may have been built on the DMPlex yet."""
-    if plex.getDimension() == 3:
-        call_petsc(SOURCE, "turn", comm, plex)
+    call_petsc(SOURCE, "turn", comm, plex)
