@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from timing import REPEATS, medians, print_table
-from whole_runs import release, runs
+from whole_runs import COMMAND, release, runs
 
 HERE = Path(__file__).parent
 PROGRAMS = {
@@ -19,7 +19,6 @@ PROGRAMS = {
     "NGSolve": [HERE.parent / "build/ngsolve/bin/python", HERE / "peer_ngsolve.py"],
     "plain Firedrake": [sys.executable, HERE / "peer_firedrake.py"],
 }
-COMMAND = [sys.executable, "-m", "adaptpp", "run"]
 TO_ETA = ["solve", "postprocess", "estimate"]
 WHOLE_LEVEL = [*TO_ETA, "oscillation", "bound", "refine"]
 

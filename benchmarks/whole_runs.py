@@ -13,7 +13,7 @@ from timing import REPEATS, medians, print_table
 
 HERE = Path(__file__).parent
 PEER = [HERE.parent / "build/ngsolve/bin/python", HERE / "peer_ngsolve_loop.py"]
-RUN = [sys.executable, "-m", "adaptpp", "run"]
+COMMAND = [sys.executable, "-m", "adaptpp", "run"]
 VERSIONS = {"now": {}, "0ebb06e": {"PYTHONPATH": str(HERE.parent / "build/0ebb06e")}}
 CASES = {"lshape": "lshape-load", "fichera": "fichera"}
 # The integral of u. That of the Fichera corner is the limit of NGSolve's hp refinement, to 1e-6.
@@ -48,7 +48,7 @@ def timed(*line: object, **variables: str) -> tuple[float, str, pd.DataFrame | N
 
 def _ours(shape: str, degree: int, tol: float) -> dict:
     """By Prager and Synge, the squared error of the flux is its energy less that of u."""
-    seconds, _, history = timed(*RUN, CASES[shape], "--degree", degree, "--tol", tol)
+    seconds, _, history = timed(*COMMAND, CASES[shape], "--degree", degree, "--tol", tol)
     last = history.iloc[-1]
     error = (last["q_norm"] ** 2 - ENERGY[shape]) ** 0.5
     counts = {"levels": len(history), "cells": last["cells"]}
@@ -89,7 +89,7 @@ def _round(shape: str, degree: int, tol: float, hp: tuple[int, int] | None) -> p
 
 def runs() -> None:
     for shape, degree, tol, hp in ROWS:
-        timed(*RUN, CASES[shape], "--degree", degree, "--tol", 1)  # compiles the kernels
+        timed(*COMMAND, CASES[shape], "--degree", degree, "--tol", 1)  # compiles the kernels
         table = medians(_round(shape, degree, tol, hp) for _ in range(REPEATS))
         title = f"Whole runs: {shape}, p = {degree}, tol {tol:g}"
         print_table(title, table.rename_axis("program").reset_index())
@@ -99,11 +99,11 @@ def _beside_the_release(variables: dict[str, str]) -> dict:
     """Without a tolerance, both versions make the same meshes."""
     row = {}
     for name, case, cells in (("2D", "lshape-load", 120_000), ("3D", "fichera", 45_000)):
-        history = timed(*RUN, case, "--max-cells", cells, "--fields", "none", **variables)[2]
+        history = timed(*COMMAND, case, "--max-cells", cells, "--fields", "none", **variables)[2]
         row[f"refine, {name}"] = history["seconds_refine"].tail(4).sum()
     with tempfile.TemporaryDirectory() as cache:
         cold = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), cache)
-        line = *RUN, "lshape", "--levels", 1, "--fields", "none"
+        line = *COMMAND, "lshape", "--levels", 1, "--fields", "none"
         row["cold first level"] = timed(*line, **variables, **cold)[0]
     return row
 

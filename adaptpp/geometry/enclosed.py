@@ -80,8 +80,9 @@ def enclose_integrals(
     With `weighted`, the errors are those of all the moments, and the slack may be left infinite.
     """
     comm, measures, ordered = simplices.geometry.comm, simplices.measures, simplices.canonical
-    rule = _Rule(integrand, simplices.dimension, degree, test.degree(), weighted)
-    rule.has_slack = not weighted
+    rule = _Rule(
+        integrand, simplices.dimension, degree, test.degree(), weighted, has_slack=not weighted
+    )
     found = np.empty((len(simplices), rule.width))
     for chunk in chunks(len(simplices), 2**13):
         found[chunk] = rule.measure(integrand.nodal_values(ordered, chunk))[0]
@@ -142,12 +143,18 @@ class _Rule:
     squared, the SIZES that those are relative to, and the VALUES: squares, and then moments."""
 
     def __init__(
-        self, integrand: Pointwise, dimension: int, degree: int, test_degree: int, weighted: bool
+        self,
+        integrand: Pointwise,
+        dimension: int,
+        degree: int,
+        test_degree: int,
+        weighted: bool,
+        has_slack: bool = True,
     ) -> None:
         self.integrand, self.dimension = integrand, dimension
         self.degree, self.test_degree = degree, test_degree
         self.data_degree = degree - weighted * test_degree
-        self.has_slack = True
+        self.has_slack = has_slack
         self.points, self.weights = reference.rule(dimension, degree)
         self.basis = _weighted_basis(dimension, degree, test_degree)
         self.tables = integrand.tables(self.points)
