@@ -10,51 +10,51 @@ from typing import TYPE_CHECKING, Any
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 if TYPE_CHECKING:
-    from .definitions.case import Case as Case
-    from .definitions.case import Dirichlet as Dirichlet
-    from .definitions.case import Flux as Flux
-    from .definitions.case import Robin as Robin
-    from .definitions.case import TotalFlux as TotalFlux
-    from .definitions.case import Well as Well
-    from .definitions.equation import Equation as Equation
-    from .definitions.exceptions import InputError as InputError
-    from .definitions.exceptions import SolveError as SolveError
-    from .definitions.fields import CellData as CellData
-    from .definitions.fields import Field as Field
-    from .definitions.fields import Raster as Raster
-    from .definitions.goals import Flow as Flow
-    from .definitions.goals import Mean as Mean
-    from .definitions.meshfile import MeshFile as MeshFile
-    from .definitions.shape import Shape as Shape
-    from .inputs.cases import load_case as load_case
-    from .inputs.summary import info as info
+    from .case.case import Case as Case
+    from .case.case import Dirichlet as Dirichlet
+    from .case.case import Flux as Flux
+    from .case.case import Robin as Robin
+    from .case.case import TotalFlux as TotalFlux
+    from .case.case import Well as Well
+    from .case.equation import Equation as Equation
+    from .case.exceptions import InputError as InputError
+    from .case.exceptions import SolveError as SolveError
+    from .case.fields import CellData as CellData
+    from .case.fields import Field as Field
+    from .case.fields import Raster as Raster
+    from .case.goals import Flow as Flow
+    from .case.goals import Mean as Mean
+    from .case.meshfile import MeshFile as MeshFile
+    from .case.shape import Shape as Shape
     from .loop import adapt as adapt
+    from .output.summary import info as info
+    from .readers.cases import load_case as load_case
     from .result import Result as Result
     from .standalone import estimate as estimate
     from .standalone import postprocess as postprocess
 
 _HOMES = {
-    "Case": "definitions.case",
-    "CellData": "definitions.fields",
-    "Dirichlet": "definitions.case",
-    "Equation": "definitions.equation",
-    "Field": "definitions.fields",
-    "Flow": "definitions.goals",
-    "Flux": "definitions.case",
-    "InputError": "definitions.exceptions",
-    "Mean": "definitions.goals",
-    "MeshFile": "definitions.meshfile",
-    "Raster": "definitions.fields",
+    "Case": "case.case",
+    "CellData": "case.fields",
+    "Dirichlet": "case.case",
+    "Equation": "case.equation",
+    "Field": "case.fields",
+    "Flow": "case.goals",
+    "Flux": "case.case",
+    "InputError": "case.exceptions",
+    "Mean": "case.goals",
+    "MeshFile": "case.meshfile",
+    "Raster": "case.fields",
     "Result": "result",
-    "Robin": "definitions.case",
-    "Shape": "definitions.shape",
-    "SolveError": "definitions.exceptions",
-    "TotalFlux": "definitions.case",
-    "Well": "definitions.case",
+    "Robin": "case.case",
+    "Shape": "case.shape",
+    "SolveError": "case.exceptions",
+    "TotalFlux": "case.case",
+    "Well": "case.case",
     "adapt": "loop",
     "estimate": "standalone",
-    "info": "inputs.summary",
-    "load_case": "inputs.cases",
+    "info": "output.summary",
+    "load_case": "readers.cases",
     "postprocess": "standalone",
 }
 __all__ = list(_HOMES)
@@ -64,8 +64,8 @@ __version__ = "0.1.0"
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'adaptpp' has no attribute {name!r}")
-    if not _HOMES[name].startswith("definitions."):
-        import_module(".kernels", __name__)  # checks the stack before anything imports it
+    if not _HOMES[name].startswith("case."):
+        import_module(".backend.startup", __name__).start()  # before anything imports Firedrake
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 

@@ -10,26 +10,26 @@ import numpy as np
 import pandas as pd
 from firedrake.petsc import garbage_cleanup
 
-from .advice import advise
+from .backend.memory import older_objects_frozen
+from .backend.parallel import Comm, failing_together, largest
+from .backend.types import Plex
 from .binding.anchors import require_anchors
-from .binding.conductors import require_free_conductors
 from .binding.problem import Problem
-from .definitions.columns import Column, Row
-from .definitions.exceptions import InputError
-from .definitions.options import MAX_DEGREE, Options
-from .figures import excesses, goal_in_words
-from .goals.functional import functionals
-from .kernels.memory import older_objects_frozen
-from .kernels.types import Plex
-from .level import Level
-from .meshing.domain import Domain
-from .meshing.plexes import cell_counts
-from .parallel import Comm, failing_together, largest
-from .record.history import as_frame
-from .record.recorder import Recorder
-from .stages.predict import predicted_plex
-from .stages.refine import marked_plex, refine
-from .stopping import Ending, StoppingRules, obstacle
+from .binding.total_flux import require_free_conductors
+from .case.columns import Column, Row
+from .case.exceptions import InputError
+from .case.options import MAX_DEGREE, Options
+from .certify.goals.functional import functionals
+from .mesh.domain import Domain
+from .mesh.plexes import cell_counts
+from .method.refine import marked_plex, refine
+from .output.history import as_frame
+from .output.recorder import Recorder
+from .strategy.accuracy import excesses, goal_in_words
+from .strategy.advice import advise
+from .strategy.level import Level
+from .strategy.predict import predicted_plex
+from .strategy.stopping import Ending, StoppingRules, obstacle
 
 LEAST_ORDER = 0.75
 

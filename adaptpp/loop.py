@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from .binding.bind import bind
-from .bound.guarantee import Guarantee
+from .case.case import Case
+from .case.options import Options
+from .certify.bound.guarantee import Guarantee
 from .course import course_of
-from .definitions.case import Case
-from .definitions.options import Options
-from .inputs.cases import load_case
-from .level import Level, compute_level
-from .meshing.domain import load_domain
-from .record.facts import titled
-from .record.notices import noting_warnings
-from .record.recorder import resumes_straight, with_degree
+from .output.facts import titled
+from .output.notices import noting_warnings
+from .output.recorder import resumes_straight, with_degree
+from .readers.cases import load_case
+from .readers.domains import load_domain
 from .result import Result, result_of
-from .stopping import Ending
+from .strategy.level import Level, compute_level
+from .strategy.stopping import Ending
 
 
 def adapt(case: Case | str | PathLike[str], **options: Any) -> Result:

@@ -7,15 +7,15 @@ import pandas as pd
 from firedrake import Function
 from numpy.typing import ArrayLike
 
-from .definitions.columns import Column
-from .definitions.goals import GoalValue
-from .kernels.local import piecewise_constant
-from .kernels.types import Mesh
-from .level import Level
-from .meshing.domain import Domain
-from .meshing.isoparametric import on_curved_mesh
-from .stages.measure import locate, values_at
-from .stopping import Ending
+from .backend.local import piecewise_constant
+from .backend.types import Mesh
+from .case.columns import Column
+from .case.goals import GoalValue
+from .mesh.domain import Domain
+from .mesh.isoparametric import on_curved_mesh
+from .method.measure import locate, values_at
+from .strategy.level import Level
+from .strategy.stopping import Ending
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def result_of(level: Level, history: pd.DataFrame, ending: Ending) -> Result:
     eta = piecewise_constant(mesh, level.squares[Column.ETA] ** 0.5, "eta")
     goals = {name: each.goal for name, each in level.goals.items()}
     q, scalars, domain = solution.q, [post.nu, solution.u, post.epsilon, eta], level.problem.domain
-    if domain.map:
-        mesh, q, scalars = on_curved_mesh(domain.map, q, scalars)
+    if domain.curved_map:
+        mesh, q, scalars = on_curved_mesh(domain.curved_map, q, scalars)
     nu, u, epsilon, eta = scalars
     return Result(
         history, nu, q, u, epsilon, eta, mesh, ending.status, ending.message, goals, _domain=domain

@@ -7,20 +7,20 @@ from typing import Any
 import ufl
 from firedrake import Function
 
+from .backend.local import piecewise_constant
+from .backend.parallel import root_of_total
 from .binding.bind import bind
 from .binding.coefficients import with_fields
 from .binding.problem import Problem
 from .binding.tangent import with_tangent
-from .definitions.case import Case, Condition
-from .definitions.equation import Equation
-from .definitions.exceptions import InputError
-from .definitions.fields import Field
-from .kernels.local import piecewise_constant
-from .meshing.domain import load_domain
-from .parallel import root_of_total
-from .stages import estimate as estimating
-from .stages import postprocess as postprocessing
-from .stages.solve import Solution
+from .case.case import Case, Condition
+from .case.equation import Equation
+from .case.exceptions import InputError
+from .case.fields import Field
+from .method import estimate as estimating
+from .method import postprocess as postprocessing
+from .method.solve import Solution
+from .readers.domains import load_domain
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def benchmark(name: str, family: str, degree: int) -> dict:
 
 
 def narrow_features(seed: int, dimension: int) -> pd.DataFrame:
-    from bound import narrow
+    from certify.bound import narrow
 
     warnings.simplefilter("ignore")
     options = {"family": ("BDM", "RT")[seed % 2], "degree": 1 + seed // 2 % 3, "levels": 3}
@@ -88,7 +88,7 @@ def count_narrow_features(pool: ProcessPoolExecutor) -> bool:
 
 
 def random_goals(seed: int) -> tuple[int, int]:
-    from goals.waves import misses
+    from certify.goals.waves import misses
 
     warnings.simplefilter("ignore")
     options = {"family": ("BDM", "RT")[seed % 2], "degree": 1 + seed // 2 % 3, "levels": 3}

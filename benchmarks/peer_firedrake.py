@@ -6,7 +6,7 @@ import firedrake as fd
 from firedrake import avg, div, dS, ds, dx, grad, inner, jump
 from timing import Stopwatch, peak_megabytes, report
 
-from adaptpp.stages.mark import mark
+from adaptpp.method.mark import mark
 
 SOLVER = {
     "mat_type": "matfree",

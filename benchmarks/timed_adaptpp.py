@@ -8,19 +8,19 @@ from firedrake import COMM_WORLD
 from timing import Stopwatch, peak_megabytes, report
 
 from adaptpp import Case, Shape
+from adaptpp.backend.parallel import root_of_total
 from adaptpp.binding.bind import bind
-from adaptpp.bound.guarantee import Guarantee
-from adaptpp.definitions.options import Options
-from adaptpp.level import compute_level, needed_accuracy
-from adaptpp.meshing.domain import load_domain
-from adaptpp.parallel import root_of_total
+from adaptpp.case.options import Options
+from adaptpp.certify.bound.guarantee import Guarantee
+from adaptpp.method.estimate import estimate
+from adaptpp.method.mark import mark
+from adaptpp.method.oscillation import oscillation
+from adaptpp.method.postprocess import postprocess
+from adaptpp.method.refine import marked_plex, refine
+from adaptpp.method.solve import solve
 from adaptpp.problems import Poisson
-from adaptpp.stages.estimate import estimate
-from adaptpp.stages.mark import mark
-from adaptpp.stages.oscillation import oscillation
-from adaptpp.stages.postprocess import postprocess
-from adaptpp.stages.refine import marked_plex, refine
-from adaptpp.stages.solve import solve
+from adaptpp.readers.domains import load_domain
+from adaptpp.strategy.level import compute_level, needed_accuracy
 
 
 def source(x: ufl.SpatialCoordinate) -> ufl.core.expr.Expr:

@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from adaptpp import Case, Dirichlet, Flow, Flux, Mean, Robin, Shape, Well
-from adaptpp.definitions.goals import settled_digits
+from adaptpp.case.goals import settled_digits
 
 ROOT = Path(__file__).parent.parent
 PAGE, TABLE = ROOT / "docs/validation.md", "| problem |"

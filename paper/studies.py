@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from adaptpp import load_case
-from adaptpp.definitions.options import Options
-from adaptpp.level import Level
+from adaptpp.backend.parallel import largest
+from adaptpp.case.options import Options
 from adaptpp.loop import run
-from adaptpp.parallel import largest
-from adaptpp.record.history import FIRST_COLUMNS
+from adaptpp.output.history import FIRST_COLUMNS
+from adaptpp.strategy.level import Level
 
 UNIFORM_LEVELS = 5
 MAX_CELLS = {

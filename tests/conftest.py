@@ -1,7 +1,7 @@
 import os
 import subprocess
 
-import adaptpp  # noqa: F401  (sets the thread count before anything loads OpenBLAS)
+from adaptpp.backend.startup import start
 
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT", "1")
 os.environ.setdefault("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")
@@ -14,7 +14,7 @@ os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
 def pytest_configure():
     """Open MPI adds variables to a running process that stop it from launching another job."""
-    import firedrake  # noqa: F401
+    start()
 
     listing = subprocess.run(["env", "-0"], capture_output=True, text=True, check=True).stdout
     for name in {entry.split("=")[0] for entry in listing.split("\0") if entry} - set(os.environ):

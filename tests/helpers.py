@@ -8,8 +8,8 @@ import pandas as pd
 
 from adaptpp import Case, Shape
 from adaptpp.binding.bind import bind
-from adaptpp.meshing.domain import load_domain
 from adaptpp.problems import Poisson
+from adaptpp.readers.domains import load_domain
 
 ROOT = Path(__file__).parent.parent
 SQUARE = Shape("square")

@@ -11,16 +11,16 @@ from round_cases import plugin_cases, round_case, script
 from scipy.integrate import quad
 
 from adaptpp import Case, Dirichlet, Flow, InputError, Mean, Raster, TotalFlux, adapt
+from adaptpp.backend.internals import assemble
 from adaptpp.binding.bind import bind
-from adaptpp.geometry import reference
-from adaptpp.geometry.enclosed import enclose_moments
-from adaptpp.geometry.enclosure import Enclosure
-from adaptpp.geometry.pointwise import Pointwise
-from adaptpp.kernels.internals import assemble
-from adaptpp.meshing.cad import models
-from adaptpp.meshing.domain import load_domain
+from adaptpp.data import reference
+from adaptpp.data.enclosed import enclose_moments
+from adaptpp.data.enclosure import Enclosure
+from adaptpp.data.pointwise import Pointwise
+from adaptpp.output.vtu import read_piece
 from adaptpp.problems import Poisson
-from adaptpp.record.vtu import read_piece
+from adaptpp.readers.cad import models
+from adaptpp.readers.domains import load_domain
 from helpers import ROOT, assert_same_history, command, gmsh_text, history_in, problem_on, rate
 
 FLOW = 2 * pi / log(2)
@@ -119,7 +119,7 @@ def test_a_checkpoint_of_straightened_cells_resumes_on_them(tmp_path):
     case.mesh.write_text(gmsh_text(points[:3], [(2, 0, 1, 2, 3)]))
     straight = adapt(case, levels=3).history
     case.mesh.write_text(gmsh_text(points, [(9, 0, 1, 2, 3, 4, 5, 6)]))
-    shutil.copy(ROOT / "tests/record/straightened.h5", tmp_path / "checkpoint.h5")
+    shutil.copy(ROOT / "tests/output/straightened.h5", tmp_path / "checkpoint.h5")
     with pytest.warns(UserWarning, match="made with straight cells"):
         resumed = adapt(case, levels=3, output=tmp_path, resume=True, fields="none").history
     assert_same_history(resumed.tail(1), straight.tail(1))

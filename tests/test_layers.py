@@ -20,5 +20,5 @@ def test_each_part_imports_only_from_those_below_it():
 
 def test_the_process_for_gmsh_does_not_start_mpi():
     """As the child of a rank, it would abort."""
-    script = "import sys, adaptpp.meshing.cad.worker; sys.exit('mpi4py' in sys.modules)"
+    script = "import sys, adaptpp.readers.cad.worker; sys.exit('mpi4py' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from adaptpp import Case, Dirichlet, Flux, InputError, Robin, Shape, adapt, load_case
-from adaptpp.definitions.options import Options
+from adaptpp.case.options import Options
 from adaptpp.loop import run
 from adaptpp.problems import Poisson
 from helpers import SQUARE, rate

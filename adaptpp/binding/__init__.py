@@ -1,1 +1,1 @@
-"""A case on one mesh: its fields in UFL, its strong form and its boundary parts."""
+"""A case on one mesh: its fields in UFL, its loads and its boundary conditions."""

@@ -3,11 +3,11 @@
 import numpy as np
 from ufl.core.expr import Expr
 
-from ..definitions.exceptions import InputError
-from ..geometry.extremes import extremes
-from ..geometry.simplices import Simplices
-from ..kernels.algebra import unit
-from ..meshing.parts import connected_parts
+from ..backend.algebra import unit
+from ..case.exceptions import InputError
+from ..data.extremes import extremes
+from ..data.simplices import Simplices
+from ..mesh.parts import connected_parts
 from .problem import Problem
 
 

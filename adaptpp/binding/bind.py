@@ -8,25 +8,25 @@ import ufl
 from firedrake import Constant
 from ufl.core.expr import Expr
 
-from ..definitions.case import Case
-from ..definitions.equation import Equation
-from ..definitions.exceptions import InputError
-from ..definitions.weights import weighted
-from ..geometry.extremes import vanishes
-from ..geometry.simplices import Simplices
-from ..kernels.algebra import unit
-from ..kernels.symbolic import gradient
-from ..meshing.domain import Domain
-from .balance import Balance
+from ..backend.algebra import unit
+from ..backend.symbolic import gradient
+from ..case.case import Case
+from ..case.equation import Equation
+from ..case.exceptions import InputError
+from ..case.weights import weighted
+from ..data.extremes import vanishes
+from ..data.simplices import Simplices
+from ..forms.balance import Balance
+from ..mesh.domain import Domain
+from .binder import Binder
 from .boundary import BoundaryPart, boundary_parts, with_walls
 from .coefficients import with_fields
-from .conductors import with_spread_totals
 from .diffusivities import discretise_rows
-from .fields import Binder
 from .mapped import pulled_back
 from .problem import Problem
 from .products import check_products
 from .tangent import with_tangent
+from .total_flux import with_spread_totals
 from .wells import with_wells
 
 

@@ -9,15 +9,15 @@ import ufl
 from firedrake import Constant
 from ufl.core.expr import Expr
 
-from ..definitions.case import Case, Condition, Dirichlet, Flux, TotalFlux
-from ..definitions.exceptions import InputError
-from ..geometry.sampling import sample
-from ..geometry.simplices import Simplices
-from ..meshing.domain import Domain
-from ..meshing.slits import slit
-from ..parallel import anywhere
+from ..backend.parallel import anywhere
+from ..case.case import Case, Condition, Dirichlet, Flux, TotalFlux
+from ..case.exceptions import InputError
+from ..data.sampling import sample
+from ..data.simplices import Simplices
+from ..mesh.domain import Domain
+from ..mesh.slits import slit
+from .binder import Binder, assign, uncovered
 from .checks import require, require_finite
-from .fields import Binder, assign, uncovered
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class BoundaryPart:
     total: Expr | None = None
 
     @property
-    def is_held(self) -> bool:
+    def has_given_value(self) -> bool:
         """Whether the case gives u here."""
         return self.is_dirichlet and self.total is None
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..definitions.exceptions import InputError
-from ..geometry.simplices import Simplices
-from ..meshing.arrays import place
-from ..parallel import anywhere
+from ..backend.parallel import anywhere
+from ..case.exceptions import InputError
+from ..data.simplices import Simplices
+from ..mesh.arrays import place
 
 
 def require(holds: np.ndarray, simplices: Simplices, fault: str, cure: str) -> None:

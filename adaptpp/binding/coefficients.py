@@ -6,11 +6,11 @@ from typing import Any
 
 from ufl.core.expr import Expr
 
-from ..definitions.equation import Equation
-from ..geometry.sampling import sample
-from ..geometry.simplices import Simplices
-from ..kernels.local import piecewise_constant
-from ..parallel import anywhere
+from ..backend.local import piecewise_constant
+from ..backend.parallel import anywhere
+from ..case.equation import Equation
+from ..data.sampling import sample
+from ..data.simplices import Simplices
 from .checks import require_finite
 from .diffusion import Diffusion as Diffusion
 from .diffusion import enclose_diffusion

@@ -8,11 +8,11 @@ import ufl
 from firedrake import Function
 from ufl.core.expr import Expr
 
-from ..geometry.extremes import extremes
-from ..geometry.sampling import sample
-from ..geometry.simplices import Simplices
-from ..kernels.local import piecewise_constant
-from ..parallel import anywhere
+from ..backend.local import piecewise_constant
+from ..backend.parallel import anywhere
+from ..data.extremes import extremes
+from ..data.sampling import sample
+from ..data.simplices import Simplices
 from .checks import require, require_finite
 from .rough import projection, rough_cells
 

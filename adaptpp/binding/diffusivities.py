@@ -6,11 +6,11 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..definitions.equation import Equation
-from ..definitions.weights import has_rows, rows
-from ..geometry.simplices import Simplices
-from ..kernels.internals import cell_values
-from ..kernels.local import piecewise_constant
+from ..backend.internals import cell_values
+from ..backend.local import piecewise_constant
+from ..case.equation import Equation
+from ..case.weights import has_rows, rows
+from ..data.simplices import Simplices
 from .coefficients import discretise, with_fields
 from .diffusion import Diffusion, enclose_diffusion
 

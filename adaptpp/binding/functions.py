@@ -7,10 +7,10 @@ from firedrake import Constant, Function
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
-from ..definitions.exceptions import InputError
-from ..geometry.transfer import OutsideError, Snapshot
-from ..meshing.arrays import place
-from ..meshing.domain import Domain
+from ..case.exceptions import InputError
+from ..data.transfer import OutsideError, Snapshot
+from ..mesh.arrays import place
+from ..mesh.domain import Domain
 
 
 @runtime_checkable
@@ -41,7 +41,7 @@ def transferred(function: Expr, name: str, domain: Domain) -> Expr:
     if MPI.Comm.Compare(mesh.comm, domain.mesh.comm) == MPI.UNEQUAL and mesh.comm.size > 1:
         raise InputError(f"{name} lives on other ranks. Make both meshes with one communicator.")
     try:
-        return Snapshot.of(function).on(domain.geometry, domain.map)
+        return Snapshot.of(function).on(domain.geometry, domain.curved_map)
     except OutsideError as outside:
         raise InputError(
             f"{name} has no value at {place(outside.args[0])}, which is outside its own mesh. "

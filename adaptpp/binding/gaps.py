@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ..definitions.fields import Raster
+from ..case.fields import Raster
 
 CELLS_PER_STEP = 2**14
 

@@ -15,19 +15,19 @@ import ufl
 from ufl.classes import Grad, Restricted
 from ufl.core.expr import Expr
 
-from ..geometry.mapping import Map
-from ..kernels.algebra import from_entries, terms, unit
-from ..kernels.symbolic import expand, gradient
-from .balance import Balance
+from ..backend.algebra import from_entries, terms, unit
+from ..backend.symbolic import expand, gradient
+from ..data.mapping import CurvedMap
+from ..forms.balance import Balance
+from ..forms.discrete_form import solved_form
+from ..forms.law import Law
 from .boundary import BoundaryPart
-from .law import Law
 from .metric import straight_diffusion, straight_weight
 from .problem import Problem
-from .solved import solved_form
 
 
 def pulled_back(problem: Problem) -> Problem:
-    if (mapping := problem.domain.map) is None:
+    if (mapping := problem.domain.curved_map) is None:
         return problem
 
     def part(given: BoundaryPart) -> BoundaryPart:
@@ -59,7 +59,7 @@ class MappedProblem(Problem):
     """`equation` and `tangent` stay those of the curved domain."""
 
     original: Problem = field(kw_only=True)
-    map: Map = field(kw_only=True)
+    map: CurvedMap = field(kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.balance, MappedBalance):
@@ -108,7 +108,7 @@ class MappedProblem(Problem):
 class MappedLaw(Law):
     """The gradient by X, from the flux on the straight mesh."""
 
-    def __init__(self, physical: Law, mapping: Map) -> None:
+    def __init__(self, physical: Law, mapping: CurvedMap) -> None:
         self.physical, self.map = physical, mapping
 
     def __getattr__(self, name: str) -> Any:
@@ -125,7 +125,7 @@ class MappedLaw(Law):
 
 
 class MappedBalance(Balance):
-    def __init__(self, physical: Balance, mapping: Map) -> None:
+    def __init__(self, physical: Balance, mapping: CurvedMap) -> None:
         self.physical, self.map = physical, mapping
         self.law = MappedLaw(physical.law, mapping)
         self.diffusion = straight_weight(mapping, physical.diffusion)
@@ -174,7 +174,7 @@ class MappedBalance(Balance):
         return self.map.volume * self.map.pulled(self.physical.spreading)
 
 
-def _divergence_alone(q: Expr, mapping: Map) -> Expr:
+def _divergence_alone(q: Expr, mapping: CurvedMap) -> Expr:
     """A stand-in for the gradient of the flux in the curved domain, with the right trace."""
     d, divergence = mapping.geometry.dimension, ufl.div(q) / mapping.volume
     rows = [divergence[row] if row else divergence for row in np.ndindex(divergence.ufl_shape)]
@@ -183,7 +183,7 @@ def _divergence_alone(q: Expr, mapping: Map) -> Expr:
     return from_entries(entries, (*q.ufl_shape, d))
 
 
-def _on_both_sides(integrand: Expr, values: dict[Expr, Expr], mapping: Map) -> Expr:
+def _on_both_sides(integrand: Expr, values: dict[Expr, Expr], mapping: CurvedMap) -> Expr:
     """The position needs no side in a plugin's dS term, but D is stored cell by cell."""
     integrand = expand(integrand)
     sided = {

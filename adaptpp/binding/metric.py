@@ -12,13 +12,13 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..definitions.weights import for_each_row, has_rows, weighted
-from ..geometry import reference
-from ..geometry.curved import CELLS_PER_STEP
-from ..geometry.mapping import Map
-from ..geometry.pointwise import chunks
-from ..kernels.internals import cell_values
-from ..kernels.local import piecewise_constant
+from ..backend.internals import cell_values
+from ..backend.local import piecewise_constant
+from ..case.weights import for_each_row, has_rows, weighted
+from ..data import reference
+from ..data.curved import CELLS_PER_STEP
+from ..data.mapping import CurvedMap
+from ..data.pointwise import chunks
 from .diffusion import Diffusion, poincare_constants
 
 
@@ -32,7 +32,7 @@ class _Jacobians:
     floor_stretch: np.ndarray
 
 
-def straight_weight(mapping: Map, weight: Expr) -> Expr:
+def straight_weight(mapping: CurvedMap, weight: Expr) -> Expr:
     """Symmetric entry by entry, so that it is seen to be."""
     columns = [mapping.cofactors[:, axis] for axis in range(mapping.geometry.dimension)]
 
@@ -47,7 +47,7 @@ def straight_weight(mapping: Map, weight: Expr) -> Expr:
     return for_each_row(of_row, mapping.pulled(weight))
 
 
-def straight_diffusion(mapping: Map, physical: Diffusion) -> Diffusion:
+def straight_diffusion(mapping: CurvedMap, physical: Diffusion) -> Diffusion:
     cells, bent, d = mapping.geometry.cells, mapping.bent, mapping.geometry.dimension
     shape, by_row = physical.given.ufl_shape, has_rows(physical.given)
     found = _jacobians(mapping, physical.floor)
@@ -85,7 +85,7 @@ def straight_diffusion(mapping: Map, physical: Diffusion) -> Diffusion:
     )
 
 
-def _jacobians(mapping: Map, floor: np.ndarray) -> _Jacobians:
+def _jacobians(mapping: CurvedMap, floor: np.ndarray) -> _Jacobians:
     count, d = len(mapping.bent), mapping.geometry.dimension
     centres = np.eye(d) + mapping.on_bent(reference.centroid(d), slope=True)[:, 0]
     stretch, floor_stretch = np.empty((2, count))

@@ -8,19 +8,19 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..definitions.case import Case
-from ..definitions.equation import Equation
-from ..geometry.simplices import Geometry
-from ..kernels.types import Mesh
-from ..meshing.domain import Domain
-from ..parallel import Comm
-from .balance import Balance
+from ..backend.parallel import Comm
+from ..backend.types import Mesh
+from ..case.case import Case
+from ..case.equation import Equation
+from ..data.simplices import Geometry
+from ..forms.balance import Balance
+from ..forms.discrete_form import solved_form
+from ..forms.law import Law
+from ..forms.weak import WeakForm
+from ..mesh.domain import Domain
 from .boundary import BoundaryPart
 from .coefficients import Diffusion
-from .law import Law
 from .regions import Disc, Sink
-from .solved import solved_form
-from .weak import WeakForm
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Problem:
     @property
     def open_boundary(self) -> list[BoundaryPart]:
         """The parts on which u is not given, with their flux conditions."""
-        return [part.as_flux() for part in self.boundary if not part.is_held]
+        return [part.as_flux() for part in self.boundary if not part.has_given_value]
 
     def settled(self, levels: Sequence[Expr]) -> "Problem":
         """With each conductor as a Dirichlet part, at the level that was solved for."""
@@ -121,17 +121,17 @@ class Problem:
 
     @property
     def position(self) -> Expr:
-        return self.domain.map.position if self.domain.map else ufl.SpatialCoordinate(self.mesh)
+        return self.domain.map.position
 
     @property
     def volume_factor(self) -> Expr:
         """The domain's dx over the straight mesh's."""
-        return self.domain.map.volume if self.domain.map else ufl.as_ufl(1.0)
+        return self.domain.map.volume
 
     @property
     def surface_factor(self) -> Expr:
         """The same for ds."""
-        return self.domain.map.surface if self.domain.map else ufl.as_ufl(1.0)
+        return self.domain.map.surface
 
     @property
     def mesh(self) -> Mesh:

@@ -12,17 +12,17 @@ from ufl.classes import Atan2, CompoundDerivative, Condition, Div, Grad
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_post_traversal
 
-from ..geometry import reference
-from ..geometry.extremes import roughness
-from ..geometry.pointwise import Pointwise
-from ..kernels.algebra import generic, terms
-from ..kernels.local import space_of
-from ..kernels.numbering import Numbering
-from ..kernels.symbolic import expand
-from ..meshing.domain import Domain
-from ..parallel import largest
+from ..backend.algebra import generic, terms
+from ..backend.local import space_of
+from ..backend.numbering import Numbering
+from ..backend.parallel import largest
+from ..backend.symbolic import expand
+from ..data import reference
+from ..data.extremes import roughness
+from ..data.pointwise import Pointwise
+from ..forms.law import Law
+from ..mesh.domain import Domain
 from .checks import require
-from .law import Law
 
 INWARD = 1e-10
 ROUND_OFF = 1e-6

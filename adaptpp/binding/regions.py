@@ -6,15 +6,15 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..definitions.exceptions import InputError
-from ..geometry import reference
-from ..geometry.discs import disc_moments
-from ..geometry.enclosed import Enclosed, enclose_moments
-from ..geometry.pointwise import Pointwise
-from ..geometry.simplices import Simplices
-from ..kernels.numbers import Number, numbers
-from ..kernels.types import Element
-from ..parallel import total
+from ..backend.numbers import Number, numbers
+from ..backend.parallel import total
+from ..backend.types import Element
+from ..case.exceptions import InputError
+from ..data import reference
+from ..data.discs import disc_moments
+from ..data.enclosed import Enclosed, enclose_moments
+from ..data.pointwise import Pointwise
+from ..data.simplices import Simplices
 
 RULE, RTOL = 8, 1e-13
 LOOSE = 1e-2  # for a ball's integrals, of which only a first guess or a ratio is needed

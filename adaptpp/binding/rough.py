@@ -8,13 +8,13 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..geometry import reference
-from ..geometry.enclosed import enclose_moments
-from ..geometry.extremes import extremes, roughness
-from ..geometry.pointwise import Pointwise
-from ..geometry.simplices import Simplices
-from ..kernels.local import piecewise_constant
-from ..parallel import anywhere
+from ..backend.local import piecewise_constant
+from ..backend.parallel import anywhere
+from ..data import reference
+from ..data.enclosed import enclose_moments
+from ..data.extremes import extremes, roughness
+from ..data.pointwise import Pointwise
+from ..data.simplices import Simplices
 from .checks import require_finite
 
 SMOOTH_DEGREE, FAR = 6, 0.1

@@ -3,14 +3,14 @@
 import numpy as np
 from firedrake import Function
 
-from ..definitions.exceptions import InputError, unknown
-from ..definitions.fields import CellData, Raster
-from ..geometry.pointwise import Pixels
-from ..kernels.local import piecewise_constant
-from ..meshing.arrays import place
-from ..meshing.domain import Domain
-from ..meshing.measures import extent, straight_pieces
-from ..parallel import anywhere
+from ..backend.local import piecewise_constant
+from ..backend.parallel import anywhere
+from ..case.exceptions import InputError, unknown
+from ..case.fields import CellData, Raster
+from ..data.pointwise import Pixels
+from ..mesh.arrays import place
+from ..mesh.domain import Domain
+from ..mesh.measures import extent, straight_pieces
 from .checks import require
 from .gaps import gap_within
 
@@ -25,7 +25,7 @@ def bind_tabulated(field: Tabulated, name: str, domain: Domain) -> Function:
 
 def _pixels(raster: Raster, name: str, domain: Domain) -> Function:
     geometry, box = domain.geometry, extent(domain)
-    slack = (1e-9 + 1e-5 * bool(domain.map)) * geometry.length * np.array([[-1], [1]])
+    slack = (1e-9 + 1e-5 * bool(domain.curved_map)) * geometry.length * np.array([[-1], [1]])
     if raster.box.shape != box.shape or (np.clip(box, *(raster.box + slack)) != box).any():
         raise InputError(
             f"the raster of {name} covers {' to '.join(map(place, raster.box))}, and the mesh "
@@ -39,7 +39,7 @@ def _pixels(raster: Raster, name: str, domain: Domain) -> Function:
                     "reaches inside the mesh. Fill it in (as gdal_fillnodata does), or clip the "
                     "raster with a margin."
                 )
-    return Pixels.of(raster, geometry, domain.map)
+    return Pixels.of(raster, geometry, domain.curved_map)
 
 
 def _cell_data(field: CellData, name: str, domain: Domain) -> Function:

@@ -10,11 +10,11 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..definitions.weights import for_each_row, has_rows, inverse, rows
-from ..kernels.algebra import from_entries, is_zero, terms
-from ..kernels.local import cell_integrals, piecewise_constant
+from ..backend.algebra import from_entries, is_zero, terms
+from ..backend.local import cell_integrals, piecewise_constant
+from ..case.weights import for_each_row, has_rows, inverse, rows
+from .binder import as_matrix
 from .diffusivities import enclose_rows, mixing
-from .fields import as_matrix
 from .mapped import MappedProblem, with_weights_of
 from .problem import Problem
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import ufl
 
-from ..definitions.exceptions import InputError
-from ..geometry import reference
-from ..geometry.discs import disc_moments
-from ..geometry.extremes import extremes
-from ..geometry.sampling import sample
-from ..geometry.transfer import holders
-from ..kernels.local import piecewise_constant
-from ..kernels.numbers import Number, numbers
-from ..parallel import anywhere, total
-from .fields import Binder
+from ..backend.local import piecewise_constant
+from ..backend.numbers import Number, numbers
+from ..backend.parallel import anywhere, total
+from ..case.exceptions import InputError
+from ..data import reference
+from ..data.discs import disc_moments
+from ..data.extremes import extremes
+from ..data.sampling import sample
+from ..data.transfer import cells_containing
+from .binder import Binder
 from .problem import Problem
 from .regions import LOOSE, Disc, Region, Sink, require_size
 
@@ -65,7 +65,7 @@ def ball(
     indicator = ufl.conditional(square < Number(radius**2), 1, 0)
     near = np.linalg.norm(cells.vertices[:, 0] - centre, axis=1) < radius + cells.diameters
     is_straight = True
-    if mapping := problem.domain.map:
+    if mapping := problem.domain.curved_map:
         near[mapping.bent] = extremes(square, cells[mapping.bent], np.inf).low[:, 0] < radius**2
         is_straight = not anywhere(comm, near[mapping.bent])
     if within is not None:
@@ -91,6 +91,8 @@ def ball(
     is_whole = within is None and not anywhere(comm, extremes(indicator, rim).high)
     if not (is_whole and is_plain):
         return Region.normalised(weight, cells[near], name, LOOSE), is_whole
-    if not (is_straight and anywhere(comm, len(holders(cells[near].vertices, centre[None])[0]))):
+    if not (
+        is_straight and anywhere(comm, len(cells_containing(cells[near].vertices, centre[None])[0]))
+    ):
         Region.normalised(weight, cells[near], name, 10 * LOOSE)  # refuses one that is outside
     return Region(Number(1 / volume) * weight, cells[near], is_ball=True), True

@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 from ufl.core.expr import Expr
 
+from ..backend.parallel import largest
+from ..backend.symbolic import gradient
 from ..binding.bind import bind
 from ..binding.problem import Problem
-from ..definitions.case import Case
-from ..definitions.columns import Column
-from ..definitions.exceptions import InputError
-from ..definitions.options import Options
-from ..definitions.shape import Shape
-from ..geometry.sampling import sample
-from ..inputs.cases import built_in_cases, load_case, with_parameters
-from ..inputs.plugins import find_plugin
-from ..kernels.symbolic import gradient
+from ..case.case import Case
+from ..case.columns import Column
+from ..case.exceptions import InputError
+from ..case.options import Options
+from ..case.shape import Shape
+from ..data.sampling import sample
 from ..loop import run
-from ..meshing.domain import load_domain
-from ..parallel import largest
-from ..record.history import observed_rate
+from ..output.history import observed_rate
+from ..readers.cases import built_in_cases, load_case, with_parameters
+from ..readers.domains import load_domain
+from ..readers.plugins import find_plugin
 from .manufactured import manufactured
 
 SLACK = 0.3

@@ -9,14 +9,14 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..definitions.options import Options
-from ..inputs.cases import built_in_cases, load_case, with_parameters
-from ..inputs.plugins import available_plugins
+from ..backend.parallel import describe, exit_status, failing_together
+from ..case.options import Options
 from ..loop import run
-from ..parallel import describe, exit_status, failing_together
-from ..record.facts import titled
-from ..record.folder import results
-from ..record.notices import noting_warnings
+from ..output.facts import titled
+from ..output.folder import results
+from ..output.notices import noting_warnings
+from ..readers.cases import built_in_cases, load_case, with_parameters
+from ..readers.plugins import available_plugins
 
 COMM = MPI.COMM_WORLD
 STATUS = {"done": 0, "missed": 3, "interrupted": 75}
@@ -76,7 +76,7 @@ def _check(target: str, given: dict[str, Any]) -> int:
 
 
 def _info(target: str, _given: dict[str, Any]) -> int:
-    from ..inputs.summary import info
+    from ..output.summary import info
 
     summary = info(target)
     if COMM.rank == 0:
@@ -85,7 +85,7 @@ def _info(target: str, _given: dict[str, Any]) -> int:
 
 
 def _plot(target: str, _given: dict[str, Any]) -> int:
-    from ..record.pictures import present_again
+    from ..output.pictures import present_again
 
     for path in present_again(Path(target), COMM):
         print(path)

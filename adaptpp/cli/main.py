@@ -12,9 +12,10 @@ from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
-from ..definitions.exceptions import InputError
-from ..definitions.options import CHOICES, DEFAULT_LEVELS, Options
-from ..signals import hold_during_start_up
+from ..backend.signals import hold_during_start_up
+from ..backend.startup import start
+from ..case.exceptions import InputError
+from ..case.options import CHOICES, DEFAULT_LEVELS, Options
 
 CASE_HELP = "a built-in name (see `adaptpp list`), a .toml file, or a .py file that defines `case`"
 STATUSES = "exit status: 0 done, 1 failed, 2 bad input, 3 tolerance missed, 75 interrupted"
@@ -51,8 +52,8 @@ def _import_stack(is_whole_process: bool) -> None:
     searching them for it, now and at the exit, would take a fifth of a short run."""
     if is_whole_process:
         gc.disable()
-    for name in ("..kernels", "..loop"):
-        import_module(name, __package__)
+    start()
+    import_module("..loop", __package__)
     if is_whole_process:
         gc.freeze()
         gc.enable()

@@ -14,21 +14,21 @@ import ufl
 from firedrake import Function, UnitCubeMesh, UnitSquareMesh
 from ufl.core.expr import Expr
 
+from ..backend.algebra import from_entries
+from ..backend.parallel import largest, total
+from ..backend.types import Mesh
+from ..binding.binder import Binder
 from ..binding.coefficients import with_fields
-from ..binding.fields import Binder
 from ..binding.functions import Solved
-from ..binding.law import Law
 from ..binding.problem import Problem
-from ..binding.solved import solved_form
 from ..binding.tabulated import Tabulated
-from ..binding.weak import WeakForm
-from ..definitions.case import Case, Flux
-from ..definitions.equation import Equation
-from ..definitions.fields import Field
-from ..geometry.sampling import sample
-from ..kernels.algebra import from_entries
-from ..kernels.types import Mesh
-from ..parallel import largest, total
+from ..case.case import Case, Flux
+from ..case.equation import Equation
+from ..case.fields import Field
+from ..data.sampling import sample
+from ..forms.discrete_form import solved_form
+from ..forms.law import Law
+from ..forms.weak import WeakForm
 
 RIGHT_SIDE = 2
 

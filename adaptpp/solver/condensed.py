@@ -11,8 +11,8 @@ import numpy as np
 from firedrake import Tensor
 from firedrake.petsc import PETSc
 
-from ..geometry.pointwise import chunks
-from ..parallel import anywhere, total
+from ..backend.parallel import anywhere, total
+from ..data.pointwise import chunks
 from .coupling import Coupling
 from .linear import Accuracy, CoarseSpace, LinearSolver
 

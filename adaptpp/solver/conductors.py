@@ -6,8 +6,8 @@ response that meet the totals, which is a small dense system on every rank.
 
 import numpy as np
 
-from ..definitions.exceptions import SolveError
-from ..parallel import total
+from ..backend.parallel import total
+from ..case.exceptions import SolveError
 from .condensed import Condensed
 from .coupling import Coupling, State
 from .monolithic import Monolithic

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry.simplices import determinants
+from ..data.simplices import determinants
 from .data import Data
 from .forms import Forms
 

@@ -7,16 +7,16 @@ from ufl import FacetNormal
 from ufl.algorithms.analysis import has_type
 from ufl.core.expr import Expr
 
+from ..backend.parallel import total
+from ..backend.types import Element
 from ..binding.boundary import BoundaryPart
 from ..binding.checks import require_finite
 from ..binding.problem import Problem
-from ..geometry import reference
-from ..geometry.enclosed import Enclosed, enclose_moments
-from ..geometry.pointwise import Pointwise
-from ..geometry.sampling import round_off
-from ..geometry.simplices import Simplices
-from ..kernels.types import Element
-from ..parallel import total
+from ..data import reference
+from ..data.enclosed import Enclosed, enclose_moments
+from ..data.pointwise import Pointwise
+from ..data.sampling import round_off
+from ..data.simplices import Simplices
 from .spaces import Spaces
 
 RTOL = 1e-7

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import ufl
 
-from ..definitions.exceptions import InputError
-from ..geometry import reference
-from ..geometry.extremes import vanishes
-from ..meshing.measures import basis_integrals
-from ..parallel import largest, total
+from ..backend.parallel import largest, total
+from ..case.exceptions import InputError
+from ..data import reference
+from ..data.extremes import vanishes
+from ..mesh.measures import basis_integrals
 from .coupling import State
 from .data import Data
 from .forms import Forms

@@ -15,14 +15,14 @@ from firedrake import Constant, Function, TestFunctions, TrialFunction, derivati
 from ufl import dot, inner
 from ufl.core.expr import Expr
 
-from ..binding.law import Law
+from ..backend.local import CellTensors
+from ..backend.symbolic import expand
 from ..binding.problem import Problem
-from ..binding.weak import WeakForm
-from ..definitions.weights import energy, for_each_row, weighted
-from ..geometry.extremes import vanishes
-from ..kernels.local import CellTensors
-from ..kernels.symbolic import expand
-from .resolved import resolved_equation
+from ..case.weights import energy, for_each_row, weighted
+from ..data.extremes import vanishes
+from ..forms.law import Law
+from ..forms.weak import WeakForm
+from .projected_coefficients import resolved_equation
 from .spaces import Spaces
 
 PRESSURE_PENALTY = 1e-6

@@ -8,11 +8,11 @@ import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
-from ..definitions.exceptions import SolveError
-from ..geometry import reference
-from ..geometry.simplices import facet_corners
-from ..kernels.local import space_of
-from ..kernels.numbering import Numbering, sum_blocks
+from ..backend.local import space_of
+from ..backend.numbering import Numbering, sum_blocks
+from ..case.exceptions import SolveError
+from ..data import reference
+from ..data.simplices import facet_corners
 from .spaces import Spaces
 
 MAX_ITERATIONS = 300

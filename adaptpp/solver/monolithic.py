@@ -3,8 +3,8 @@
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..kernels.internals import assemble
-from ..kernels.numbering import Numbering, sum_blocks
+from ..backend.internals import assemble
+from ..backend.numbering import Numbering, sum_blocks
 from .coupling import Coupling
 from .linear import Accuracy, LinearSolver
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..backend.parallel import anywhere, largest, smallest, total
 from ..binding.problem import Problem
-from ..definitions.exceptions import SolveError
-from ..parallel import anywhere, largest, smallest, total
+from ..case.exceptions import SolveError
 from .condensed import Condensed, SingularCellError
 from .conductors import Conductors
 from .coupling import Coupling, State

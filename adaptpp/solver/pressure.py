@@ -7,8 +7,8 @@ the pressure cannot be shifted afterwards. A multiplier holds its mean at zero i
 import numpy as np
 import ufl
 
-from ..geometry import reference
-from ..parallel import total
+from ..backend.parallel import total
+from ..data import reference
 from .data import moments
 from .floating import refuse_net_outflow, remove_mean_pressure
 from .forms import Forms
@@ -46,7 +46,6 @@ class ZeroMeanPressure(Newton):
 
 def _check_outflow(forms: Forms) -> None:
     problem, sums = forms.problem, np.zeros(2)
-    assert problem.domain.map
     conormal, test = problem.domain.map.conormal, reference.lagrange(problem.dimension - 1, 0)
     for part in problem.boundary:
         both = ufl.as_vector([ufl.dot(part.data, conormal), *part.data])

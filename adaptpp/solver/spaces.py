@@ -7,14 +7,14 @@ import ufl
 from finat.ufl import FiniteElement, VectorElement
 from firedrake import MixedFunctionSpace
 
+from ..backend.internals import facet_element, fiat_element
+from ..backend.local import space_of
+from ..backend.numbering import Numbering
+from ..backend.types import Mesh
 from ..binding.problem import Problem
-from ..geometry import reference
-from ..geometry.pointwise import Pointwise
-from ..geometry.simplices import facet_corners
-from ..kernels.internals import facet_element, fiat_element
-from ..kernels.local import space_of
-from ..kernels.numbering import Numbering
-from ..kernels.types import Mesh
+from ..data import reference
+from ..data.pointwise import Pointwise
+from ..data.simplices import facet_corners
 
 
 class Spaces:

@@ -7,11 +7,11 @@ import ufl
 from firedrake import Function
 from ufl.core.expr import Expr
 
-from ..binding.balance import Balance
-from ..definitions.equation import Equation
-from ..kernels.internals import cell_values
-from ..kernels.numbering import Numbering
-from ..parallel import total
+from ..backend.internals import cell_values
+from ..backend.numbering import Numbering
+from ..backend.parallel import total
+from ..case.equation import Equation
+from ..forms.balance import Balance
 from .coupling import Coupling
 from .forms import Forms
 from .linear import Accuracy

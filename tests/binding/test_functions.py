@@ -6,7 +6,7 @@ import pytest
 import ufl
 
 from adaptpp import Case, Dirichlet, InputError, Shape, adapt, estimate
-from adaptpp.geometry.sampling import sample
+from adaptpp.data.sampling import sample
 from adaptpp.problems import Poisson
 from helpers import SQUARE, problem_on
 

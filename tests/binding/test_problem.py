@@ -7,7 +7,7 @@ import pytest
 import ufl
 
 from adaptpp import Case, Dirichlet, Equation, Flux, InputError, Raster, Robin, Shape, adapt
-from adaptpp.geometry.sampling import sample
+from adaptpp.data.sampling import sample
 from adaptpp.problems import AdvectionDiffusion, Poisson, Reaction
 from helpers import ROOT, problem_on
 

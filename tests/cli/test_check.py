@@ -2,8 +2,8 @@
 
 import pytest
 
+from adaptpp.case.options import Options
 from adaptpp.cli.check import PASSED, WRONG_FLUX, check
-from adaptpp.definitions.options import Options
 from helpers import ROOT
 
 PLUGINS = (ROOT / "tests/user_plugins.py").as_posix()

@@ -7,7 +7,7 @@ import pytest
 from firedrake.petsc import PETSc
 
 from adaptpp import adapt
-from adaptpp.record import folder
+from adaptpp.output import folder
 from helpers import ROOT, assert_same_history, command, history_in
 
 NO_LOCKS = r"""

@@ -3,7 +3,7 @@ import pytest
 
 import user_plugins as user
 from adaptpp import Case, Dirichlet, Flux, adapt
-from adaptpp.definitions.options import Options
+from adaptpp.case.options import Options
 from adaptpp.loop import run
 from adaptpp.problems import Forchheimer
 from helpers import SQUARE

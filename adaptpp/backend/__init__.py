@@ -1,0 +1,1 @@
+"""The insides of Firedrake, PETSc and MPI. `startup.start` checks the stack before its use."""

@@ -1,0 +1,212 @@
+"""From a user's field to UFL on a domain."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import ufl
+from firedrake import Constant, Function
+from ufl.algorithms import extract_coefficients
+from ufl.algorithms.analysis import extract_type
+from ufl.core.expr import Expr
+from ufl.domain import extract_domains
+
+from ..backend.local import piecewise_constant
+from ..backend.numbers import Number, lifted
+from ..backend.parallel import Comm, anywhere
+from ..case.exceptions import InputError
+from ..case.fields import Field
+from ..case.weights import rows
+from ..forms.expressions import parse
+from ..mesh.domain import Domain
+from ..mesh.tags import Tags
+from .functions import Solved, transferred
+from .tabulated import Tabulated, bind_tabulated
+
+MAX_ENTRIES = 64
+
+
+class Binder:
+    """Numbers become Constants, so that cases which differ only in them share their kernels.
+
+    `transfers` names the fields that hold functions from another mesh.
+    """
+
+    def __init__(
+        self, domain: Domain, allow_functions: bool, parameters: Mapping[str, Any] | None = None
+    ) -> None:
+        self.domain, self.parameters = domain, parameters or {}
+        self.transfers: list[str] = []
+        self._moved: dict[Function, Expr] = {}
+        self.position = ufl.SpatialCoordinate(domain.mesh)
+        self.allow_functions = allow_functions
+
+    @property
+    def conforming(self) -> list[Function]:
+        """The transferred functions that were continuous, or for a vector its normal component."""
+        return [
+            moved
+            for given, moved in self._moved.items()
+            if isinstance(moved, Function) and given.ufl_element() in ufl.HDiv
+        ]
+
+    def shaped(self, field: Field, name: str, shape: tuple[int, ...]) -> Expr:
+        """A field that must have `shape`. A plain 0 fits any."""
+        if isinstance(field, Real) and field == 0 and shape:
+            field = np.zeros(shape)
+        expression = self.bind(field, name)
+        if expression.ufl_shape != shape:
+            raise InputError(
+                f"{name} is {_describe(expression.ufl_shape)}. Give {_describe(shape)}."
+            )
+        return expression
+
+    def uniform(self, field: Field, name: str, shape: tuple[int, ...]) -> Expr:
+        """A field that must be the same everywhere."""
+        expression = self.shaped(field, name, shape)
+        if extract_domains(expression):
+            raise InputError(f"{name} varies in space. Give a number, or a formula of parameters.")
+        return expression
+
+    def diffusion(self, field: Field, components: int | None) -> Expr:
+        """A scalar or a matrix. With `components`, a list has one such for each of them."""
+        dimension = len(self.position)
+        if components is None:
+            whole = self.bind(field, "diffusion")
+            return as_matrix(whole, dimension) if whole.ufl_shape else whole
+        if isinstance(field, list | tuple | np.ndarray):
+            parts = [self.bind(part, "diffusivity") for part in field]
+        else:
+            whole = self.bind(field, "diffusivity")
+            if not whole.ufl_shape:
+                return whole
+            parts = rows(whole)
+        shapes = {part.ufl_shape for part in parts}
+        if len(parts) != components or not shapes <= {(), (dimension, dimension)}:
+            raise InputError(
+                f"diffusion must be one scalar, or a list of {components} scalars or "
+                f"{dimension} x {dimension} tensors: one for each component."
+            )
+        return ufl.as_tensor([as_matrix(p, dimension) if shapes != {()} else p for p in parts])
+
+    def bind(self, field: Field, name: str) -> Expr:
+        if isinstance(field, Expr):
+            return self._expression(field, name)
+        if isinstance(field, str):
+            return self.bind(parse(field, name, self.parameters), name)
+        if isinstance(field, Real) and not isinstance(field, bool):
+            if not np.isfinite(float(field)):
+                raise InputError(f"{name} is {field}. Give a finite number.")
+            return Number(float(field))
+        if isinstance(field, Tabulated):
+            return bind_tabulated(field, name, self.domain)
+        if isinstance(field, Mapping):
+            return self._by_material(field, name)
+        if isinstance(field, np.ndarray):
+            return self.bind(field.tolist(), name)
+        if isinstance(field, list | tuple) and 0 < len(field) <= MAX_ENTRIES:
+            parts = [self.bind(part, name) for part in field]
+            if len({part.ufl_shape for part in parts}) > 1:
+                raise InputError(f"the rows of {name} differ in length. Make them equal.")
+            return ufl.as_tensor(parts)
+        if isinstance(field, Solved):
+            return self.bind(field.nu, name)
+        if callable(field):
+            return self.bind(self._call(field, name), name)
+        raise InputError(
+            f"{name} is {str(field)[:60]!r}. Give a number, a formula, a function of x that "
+            "returns UFL, a dict by material, a Raster, CellData, a Firedrake Function, a Result, "
+            "or a vector or tensor of these."
+        )
+
+    def _call(self, function: Callable[[Expr], Field], name: str) -> Field:
+        try:
+            return function(self.position)
+        except (TypeError, IndexError) as error:
+            raise InputError(
+                f"{name} failed on the coordinate x of a {len(self.position)}D mesh: {error}. It "
+                "takes one argument and must use the functions of ufl, not of math or numpy."
+            ) from error
+
+    def _expression(self, expression: Expr, name: str) -> Expr:
+        positions = extract_type(expression, ufl.SpatialCoordinate) - {self.position}
+        functions = {f: self._function(f, name) for f in extract_coefficients(expression)}
+        bound = ufl.replace(lifted(expression), dict.fromkeys(positions, self.position) | functions)
+        return self.domain.map.placed(bound)
+
+    def _function(self, function: Function, name: str) -> Expr:
+        if self.allow_functions and [*extract_domains(function)] == [self.domain.mesh]:
+            return function
+        if function not in self._moved:
+            self._moved[function] = transferred(function, name, self.domain)
+        if isinstance(self._moved[function], Function) and name not in self.transfers:
+            self.transfers.append(name)
+        return self._moved[function]
+
+    def _by_material(self, field: Mapping[Any, Field], name: str) -> Expr:
+        domain = self.domain
+        index = assign(domain.materials, domain.cell_labels, field, "material", domain.mesh.comm)
+        if anywhere(domain.mesh.comm, index < 0):
+            missing = uncovered(domain.materials, domain.cell_labels[index < 0], domain.mesh.comm)
+            raise InputError(f'{name} has no value for the material {missing}. Add it, or "*".')
+        parts = [self.bind(part, f"{name} in {key!r}") for key, part in field.items()]
+        if all(isinstance(part, Constant) for part in parts):
+            values = np.array([float(part) for part in parts])
+            return piecewise_constant(domain.mesh, values[index])
+        if name == "diffusion" and any(part.ufl_shape for part in parts):
+            parts = [as_matrix(part, len(self.position)) for part in parts]
+        if len({part.ufl_shape for part in parts}) > 1:
+            raise InputError(f"{name} differs in shape between materials. Give all the same.")
+        return _select(piecewise_constant(domain.mesh, index), parts, 0)
+
+
+def assign(tags: Tags, labels: np.ndarray, keys: Any, kind: str, comm: Comm) -> np.ndarray:
+    """For each labelled element, the position of the key that covers it, or -1."""
+    keys = list(keys)
+    index = np.full(labels.shape, -1)
+    for position, key in enumerate(keys):
+        if key != "*":
+            members = tags.members(tags.find(key, kind), labels)
+            if earlier := comm.allreduce(index[members & (index >= 0)][:1].tolist()):
+                raise InputError(
+                    f"the {kind}s {keys[earlier[0]]!r} and {key!r} overlap, and both are given. "
+                    'Keep one, and use "*" for the rest.'
+                )
+            index[members] = position
+    if "*" in keys:
+        index[index < 0] = keys.index("*")
+    return index
+
+
+def uncovered(tags: Tags, labels: np.ndarray, comm: Comm) -> str:
+    """The names of the groups that elements with these labels are in."""
+    found = np.unique(comm.allreduce(np.unique(labels).tolist()))
+    names = [repr(tags.title(group)) for group in tags.values if tags.members(group, found).any()]
+    return ", ".join(names + ["without a tag"] * bool(-1 in found))
+
+
+def as_matrix(diffusion: Expr, dimension: int) -> Expr:
+    """A scalar as a multiple of the identity, and a vector as a diagonal."""
+    if not diffusion.ufl_shape:
+        return diffusion * ufl.Identity(dimension)
+    if diffusion.ufl_shape not in ((dimension,), (dimension, dimension)):
+        raise InputError(
+            f"diffusion is {_describe(diffusion.ufl_shape)} on a {dimension}D mesh. Give a scalar "
+            f"or {_describe((dimension, dimension))}."
+        )
+    return diffusion if len(diffusion.ufl_shape) == 2 else ufl.diag(diffusion)
+
+
+def _select(index: Expr, parts: list[Expr], first: int) -> Expr:
+    if len(parts) == 1:
+        return parts[0]
+    half = len(parts) // 2
+    lower, upper = _select(index, parts[:half], first), _select(index, parts[half:], first + half)
+    return ufl.conditional(ufl.lt(index, first + half - 0.5), lower, upper)
+
+
+def _describe(shape: tuple[int, ...]) -> str:
+    if len(shape) == 1:
+        return f"a vector of {shape[0]} components"
+    return f"a {' x '.join(map(str, shape))} tensor" if shape else "a scalar"

@@ -1,0 +1,1 @@
+"""Formulas on simplices: their values, ranges and integrals."""

@@ -1,0 +1,143 @@
+"""The sizes and normals of the owned cells, and of their facets and edges."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from math import factorial
+from typing import Any
+
+import numpy as np
+
+from ..backend.internals import cell_values
+from ..backend.parallel import largest, smallest
+from ..backend.types import Mesh
+
+EDGE_CORNERS = np.array(list(combinations(range(4), 2))[::-1])  # of a tetrahedron
+
+
+def simplex_measures(vertices: np.ndarray) -> np.ndarray:
+    """Lengths, areas or volumes of simplices given as (simplices, vertices, coordinates)."""
+    edges = vertices[:, 1:] - vertices[:, :1]
+    if edges.shape[1] == edges.shape[2]:
+        return np.abs(determinants(edges)) / factorial(edges.shape[1])
+    if edges.shape[1] == 1:
+        return np.linalg.norm(edges[:, 0], axis=1)
+    return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
+
+
+def simplex_diameters(vertices: np.ndarray) -> np.ndarray:
+    edges = (vertices[:, i] - vertices[:, j] for i, j in combinations(range(vertices.shape[1]), 2))
+    return np.sqrt(np.max([np.einsum("nd,nd->n", edge, edge) for edge in edges], axis=0))
+
+
+def are_too_small(vertices: np.ndarray, length: float) -> np.ndarray:
+    """Whether double precision could not resolve their parts, in a domain of that length."""
+    reach = np.maximum(length, 2**12 * np.abs(vertices).max(axis=(1, 2)))
+    return simplex_diameters(vertices) < np.finfo(float).eps * reach
+
+
+def determinants(matrices: np.ndarray) -> np.ndarray:
+    if matrices.shape[1] == 2:
+        return matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]
+    return np.einsum("nd,nd->n", matrices[:, 0], np.cross(matrices[:, 1], matrices[:, 2]))
+
+
+def facet_corners(dimension: int) -> np.ndarray:
+    """Row f lists the vertices of facet f, which lies opposite vertex f."""
+    return np.array(list(combinations(range(dimension + 1), dimension))[::-1])
+
+
+class Geometry:
+    """The owned cells of an affine simplicial mesh."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self.comm = mesh.comm
+        self.vertices = cell_values(mesh.coordinates)
+        self.count, _, self.dimension = self.vertices.shape
+        axes = np.moveaxis(self.vertices, 2, 0)
+        self.box = np.array([[end(self.comm, x) for x in axes] for end in (smallest, largest)])
+        self.length = float(np.max(self.box[1] - self.box[0]))
+
+    @cached_property
+    def cells(self) -> "Simplices":
+        corners = np.broadcast_to(np.arange(self.dimension + 1), self.vertices.shape[:2])
+        return Simplices(self, np.arange(self.count), corners)
+
+    def facets(self, chosen: np.ndarray) -> "Simplices":
+        """The facets that a (cells, facets of a cell) mask selects."""
+        cells, local = np.nonzero(chosen)
+        return Simplices(self, cells, facet_corners(self.dimension)[local])
+
+    def edges_where(self, chosen: np.ndarray) -> "Simplices":
+        """The edges that a (cells, edges of a tetrahedron) mask selects."""
+        cells, local = np.nonzero(chosen)
+        return Simplices(self, cells, EDGE_CORNERS[local])
+
+    def edges(self, cells: np.ndarray) -> np.ndarray:
+        """The edges from vertex 0: the transposed Jacobians of the map from the reference cell."""
+        vertices = self.vertices[cells]
+        return vertices[:, 1:] - vertices[:, :1]
+
+    def barycentric_gradients(self, cells: np.ndarray) -> np.ndarray:
+        """(cells, vertices, coordinates)."""
+        edges = self.edges(cells)
+        if self.dimension == 2:
+            cofactors = edges[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+        else:
+            cofactors = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
+        gradients = cofactors / determinants(edges)[:, None, None]
+        return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
+
+
+@dataclass(frozen=True)
+class Simplices:
+    """Cells, facets or edges, each given by an owned cell and some of that cell's vertices."""
+
+    geometry: Geometry
+    cells: np.ndarray
+    corners: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, index: Any) -> "Simplices":
+        return Simplices(self.geometry, self.cells[index], self.corners[index])
+
+    @property
+    def dimension(self) -> int:
+        return self.corners.shape[1] - 1
+
+    @cached_property
+    def vertices(self) -> np.ndarray:
+        return self.geometry.vertices[self.cells[:, None], self.corners]
+
+    @cached_property
+    def measures(self) -> np.ndarray:
+        return simplex_measures(self.vertices)
+
+    @cached_property
+    def diameters(self) -> np.ndarray:
+        return simplex_diameters(self.vertices)
+
+    @cached_property
+    def facet_numbers(self) -> np.ndarray:
+        """For facets, their numbers in their cells."""
+        return sum(range(self.dimension + 2)) - self.corners.sum(axis=1)
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """For facets, the outward unit normals."""
+        gradients = self.geometry.barycentric_gradients(self.cells)
+        inward = gradients[np.arange(len(self)), self.facet_numbers]
+        return -inward / np.linalg.norm(inward, axis=1, keepdims=True)
+
+    @cached_property
+    def canonical(self) -> "Simplices":
+        """The same simplices with their vertices in an order that no partition changes."""
+        direction = np.array([1, np.sqrt(2), np.pi])[: self.geometry.dimension]
+        order = np.argsort((self.vertices * direction).sum(axis=2), axis=1)
+        return Simplices(self.geometry, self.cells, np.take_along_axis(self.corners, order, 1))
+
+    def sum_by_cell(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.cells, values, self.geometry.count).astype(float)

@@ -1,0 +1,1 @@
+"""What a plugin's weak form says, found by algebra alone."""

@@ -1,0 +1,103 @@
+"""The flux law grad u = G(q, u, x), read from a plugin's first equation."""
+
+from functools import cached_property
+
+import numpy as np
+import ufl
+from ufl.classes import Grad
+from ufl.core.expr import Expr
+
+from ..backend import algebra
+from ..backend.algebra import entries, from_entries, is_zero, terms
+from ..backend.symbolic import expand
+from ..case.equation import Equation
+from ..case.exceptions import InputError
+from .weak import WeakForm
+
+CURE = "Write it as -(inner(G, p) + inner(u, div(p))) * dx, for the law grad u = G(q, u)."
+
+
+class Law:
+    """`is_plain` says that the first equation is self.constitutive(q, u, p), term for term."""
+
+    def __init__(self, weak: WeakForm) -> None:
+        self.weak, self.equation = weak, weak.equation
+        self.q, self.u = self.unknowns = weak.q, weak.u
+        if weak.p not in weak.terms:
+            raise InputError(
+                f"{weak.name}.form lacks its first equation. Add self.constitutive(q, u, p)."
+            )
+        self.is_plain = self._is_constitutive()
+        self._gradient = self.equation.gradient(self.q) if self.is_plain else self._solved()
+        self._is_default = self.is_plain and type(self.equation).gradient is Equation.gradient
+        if not self._is_default and Grad(self.q) in terms(expand(self._gradient)):
+            raise InputError(f"the first equation of {weak.name} differentiates q. {CURE}")
+
+    def gradient(self, q: Expr, u: Expr) -> Expr:
+        """G(q, u)."""
+        if self.is_plain:
+            return self.equation.gradient(q)
+        return ufl.replace(self._gradient, {self.q: q, self.u: u})
+
+    @cached_property
+    def is_fickian(self) -> bool:
+        """Whether the law is q = -A grad u, with the plugin's `diffusion` for A."""
+        return self._is_default or is_zero(
+            self._gradient - Equation.gradient(self.equation, self.q), self.unknowns
+        )
+
+    @cached_property
+    def holds_u(self) -> bool:
+        return self.u in terms(self._gradient)
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether G is affine in q."""
+        return self._is_default or algebra.is_affine(self._gradient, [self.q])
+
+    @cached_property
+    def resistance(self) -> list[list[Expr]]:
+        """The tangent -dG/dq, by the entries of G and of q."""
+        return algebra.jacobian(-self._gradient, self.q)
+
+    def flux(self, slope: Expr, u: Expr) -> Expr:
+        """The q with G(q, u) = slope, for an affine law that can be inverted."""
+        offset = self.gradient(ufl.zero(*slope.ufl_shape), u) - slope
+        matrix = [[ufl.replace(entry, {self.u: u}) for entry in row] for row in self.resistance]
+        right = [offset[index] for index in np.ndindex(slope.ufl_shape)]
+        return from_entries(algebra.solve_linear(matrix, right), slope.ufl_shape)
+
+    def _is_constitutive(self) -> bool:
+        """Signatures ignore the names of indices, and number the other terminals in order."""
+        weak = self.weak
+        first = ufl.Form([i for i in weak.form.integrals() if weak.p in terms(i.integrand())])
+        try:
+            model = Equation.constitutive(self.equation, weak.q, weak.u, weak.p)
+        except ValueError:
+            return False
+        return (
+            first.terminal_numbering() == model.terminal_numbering()
+            and first.signature() == model.signature()
+        )
+
+    def _solved(self) -> Expr:
+        """The strong form is W grad u + R = 0, so G = -W^-1 R."""
+        weak, shape = self.weak, self.q.ufl_shape
+        slope = weak.symbol(shape)
+        strong = ufl.replace(expand(weak.strong(weak.p)), {Grad(self.u): slope})
+        if Grad(self.q) in terms(strong):
+            raise InputError(f"the first equation of {weak.name} differentiates q. {CURE}")
+        try:
+            if self.q not in terms(strong) or not algebra.is_affine(strong, [slope]):
+                raise ZeroDivisionError
+            rest = entries(-ufl.replace(strong, {slope: ufl.zero(*shape)}))
+            law = from_entries(algebra.solve_linear(algebra.jacobian(strong, slope), rest), shape)
+        except ZeroDivisionError:
+            raise InputError(
+                f"the first equation of {weak.name} does not give grad u from q. {CURE}"
+            ) from None
+        # The product rule leaves terms in u that cancel, as it does for u div(r p).
+        other = weak.symbol(weak.shape)
+        if is_zero(law - ufl.replace(law, {self.u: other}), (*self.unknowns, other)):
+            return ufl.replace(law, {self.u: ufl.zero(*weak.shape)})
+        return law

@@ -1,1 +1,0 @@
-"""Simplices, and data on them: values at points, enclosures and quadrature."""

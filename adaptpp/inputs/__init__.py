@@ -1,1 +1,0 @@
-"""From names and case files to cases."""

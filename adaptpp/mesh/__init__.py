@@ -1,0 +1,1 @@
+"""The distributed mesh with its tags."""

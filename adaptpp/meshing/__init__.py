@@ -1,1 +1,0 @@
-"""From a shape, a file or a Firedrake mesh to a distributed, tagged domain."""

@@ -1,0 +1,1 @@
+"""The paper's stages: solve, postprocess, estimate, mark and refine."""

@@ -1,0 +1,31 @@
+"""What a run writes once, as it ends."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..backend.parallel import on_first_rank
+from ..case.columns import Row
+from ..case.options import Options
+from ..strategy.level import Level
+from ..strategy.stopping import Ending
+from .facts import facts_of, read_facts, write_facts
+from .folder import LINES, write_atomically
+from .level_piece import piece_of
+from .line_profiles import line_table
+from .pictures import present
+
+
+def write_results(
+    folder: Path, level: Level, rows: Sequence[Row], options: Options, ending: Ending
+) -> None:
+    comm, has_fields = level.problem.comm, options.fields != "none"
+    earlier = comm.bcast(on_first_rank(comm, lambda: read_facts(folder)))
+    pieces = [piece_of(level)] if has_fields or options.lines else []
+    if options.lines:
+        table = line_table(options.lines, pieces[0], level.problem.domain)
+        on_first_rank(comm, lambda: write_atomically(folder / LINES, table.to_csv(index=False)))
+    elif earlier.level != len(rows) - 1:
+        on_first_rank(comm, lambda: (folder / LINES).unlink(missing_ok=True))  # of an earlier level
+    facts = facts_of(level, options, ending, earlier)
+    on_first_rank(comm, lambda: write_facts(folder, facts))
+    present(folder, rows, facts, pieces if has_fields else None, comm)

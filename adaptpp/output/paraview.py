@@ -1,0 +1,85 @@
+"""The ParaView series. Each rank writes a piece, with Lagrange cells of the degree of nu_h."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ..backend.parallel import Comm, on_first_rank, raise_anywhere
+from ..case.exceptions import InputError
+from . import vtu
+from .folder import FIELDS, SERIES, write_atomically
+from .piece import Piece
+
+
+def write_level(folder: Path, piece: Piece, number: int, keep_earlier: bool, comm: Comm) -> None:
+    index, arrays = _index(folder, number), vtu.arrays_of(piece)
+
+    def path_of(rank: int) -> Path:
+        return index.with_name(f"{index.stem}_{rank}.vtu")
+
+    def write_piece() -> None:
+        if len(piece.points):
+            vtu.write_piece(path_of(comm.rank), arrays)
+
+    def write_indices() -> None:
+        paths = [path_of(rank) for rank, count in enumerate(counts or []) if count]
+        write_atomically(index, _level_index(paths, arrays))
+        for other in set(index.parent.glob("level_*vtu")) - {index, *paths}:
+            if other.name >= index.stem or not keep_earlier:  # later ones are from a killed job
+                other.unlink()
+        write_atomically(folder / SERIES, _series_index(folder))
+
+    on_first_rank(comm, lambda: index.parent.mkdir(exist_ok=True))
+    raise_anywhere(comm, write_piece)
+    counts = comm.gather(len(piece.points))
+    on_first_rank(comm, write_indices)
+
+
+class SavedPieces:
+    """This rank's share of a level's pieces, read one at a time."""
+
+    def __init__(self, folder: Path, number: int, comm: Comm) -> None:
+        self.read, index = lru_cache(1)(vtu.read_piece), _index(folder, number)
+        self.incomplete = InputError(
+            f"{index.parent} lacks the last level. Restore it with --resume, without --fields none."
+        )
+        try:
+            names = [Path(e.attrib["Source"]).name for e in ElementTree.parse(index).iter("Piece")]
+        except (OSError, KeyError, ElementTree.ParseError):
+            names = []
+        if not names:
+            raise self.incomplete
+        self.paths = [index.with_name(name) for name in names[comm.rank :: comm.size]]
+
+    def __iter__(self) -> Iterator[Piece]:
+        try:
+            yield from map(self.read, self.paths)
+        except (OSError, ValueError, KeyError, ElementTree.ParseError):
+            raise self.incomplete from None
+
+
+def _index(folder: Path, number: int) -> Path:
+    return folder / FIELDS / f"level_{number:04d}.pvtu"
+
+
+def _level_index(paths: list[Path], arrays: vtu.Arrays) -> str:
+    root = Element("VTKFile", type="PUnstructuredGrid", version="1.0")
+    grid = SubElement(root, "PUnstructuredGrid", GhostLevel="0")
+    for section in ("Points", "PointData", "CellData"):
+        group = SubElement(grid, f"P{section}")
+        for name, values in arrays[section].items():
+            vtu.declare(group, "PDataArray", name, values)
+    for path in paths:
+        SubElement(grid, "Piece", Source=path.name)
+    return tostring(root, encoding="unicode")
+
+
+def _series_index(folder: Path) -> str:
+    root = Element("VTKFile", type="Collection", version="0.1")
+    collection = SubElement(root, "Collection")
+    for index in sorted(folder.glob(f"{FIELDS}/level_*.pvtu")):
+        number = int(index.stem.removeprefix("level_"))
+        SubElement(collection, "DataSet", timestep=str(number), file=f"{FIELDS}/{index.name}")
+    return tostring(root, encoding="unicode")

@@ -1,0 +1,142 @@
+"""The report: one HTML file that needs no other. It is built as a tree, so all text stays text."""
+
+import math
+from base64 import b64encode
+from collections.abc import Iterable, Mapping, Sequence
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from ..case.columns import Column, GoalColumns, Row
+from ..strategy.accuracy import is_guaranteed
+from .facts import Facts
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
+       max-width: 72em; margin: 2em auto; padding: 0 1.5em; overflow-wrap: anywhere }
+h1 { margin-bottom: .4em } h2 { margin: 1.6em 0 .5em; font-size: 1.2em; break-after: avoid }
+.done, .missed, .interrupted { padding: .7em 1em; border-left: 5px solid #c77700;
+       background: #fff5e3; white-space: pre-line }
+.done { border-color: #1d7f4e; background: #ecf7f0 }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2em 1.6em .2em 0; text-align: left; vertical-align: top; min-width: 3em;
+         border-bottom: 1px solid #e2e2e2; overflow-wrap: break-word; max-width: 44em }
+th { border-color: #888 } img { max-width: 100% } figure { margin: 0; break-inside: avoid }
+figcaption, .note { color: #5a5a5a }
+"""
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+CAPTIONS = {
+    "Solution": "Dark lines are isolines, and the borders of materials. White lines follow the "
+    "flux without its advected part, or a vector solution; on a section they follow its part in "
+    "the plane. Red lines are walls or drains, and dashed ones other tags inside the domain. Discs "
+    "are probes and triangles are wells, grey where a surface hides them.",
+    "Lines": "The values are in lines.csv. They have no error figure.",
+    "Convergence": "Values that are only round-off are left out. A goal is drawn as its distance "
+    "from the last value, on a logarithmic scale to both sides.",
+}
+GUARANTEED = (
+    "The bound is on the error of the flux in the energy norm, over the whole domain. It is "
+    "proved, has no unknown constant, and covers an inexact linear solve.",
+    "It holds for the case as listed below, on the domain that the mesh describes. It does not "
+    "cover a difference between that and the drawing, or errors of the model and its data.",
+    "It does not cover round-off, or a feature narrower than about 1e-13 of a cell.",
+    "It is no bound on a flow or a probe.",
+)
+GOAL_TERMS = (
+    "The true value of a guaranteed goal lies in its interval, on the same terms. That of an "
+    "estimated one may lie outside."
+)
+NO_FIGURE = "These have no error figure. Goals have one."
+FLOWS = "The integrals of q.n, outward on the boundary, without an advected part. "
+IN_HISTORY = (Column.ETA, Column.OSCILLATION, Column.BOUND, Column.ERR_Q_L2, Column.ERR_NU_L2)
+
+
+def report(facts: Facts, rows: Sequence[Row], pictures: Mapping[str, bytes]) -> str:
+    """`pictures` are PNG files, by the keys of `CAPTIONS`."""
+    root, row = Element("html", lang="en"), rows[-1]
+    head, body = SubElement(root, "head"), SubElement(root, "body")
+    SubElement(head, "meta", charset="utf-8")
+    SubElement(head, "meta", {"http-equiv": "Content-Security-Policy", "content": POLICY})
+    SubElement(head, "meta", name="viewport", content="width=device-width, initial-scale=1")
+    _add(head, "title", facts.title)
+    _add(head, "style", STYLE)
+    _add(body, "h1", facts.title)
+    _add(body, "p", facts.message).set("class", facts.status)
+    _table(body, "Goals", ("goal", "value"), facts.goals.items())
+    _items(body, "Warnings", facts.warnings or ["There were none."])
+    _items(body, "Terms of the guarantee", _terms(facts, row))
+    _table(body, "Flows", ("tag", "flow"), _flows(facts, row), FLOWS + NO_FIGURE)
+    _table(body, "Probes", ("probe", "at", "value"), _probes(facts, row), NO_FIGURE)
+    for title, png in pictures.items():
+        _add(body, "h2", title)
+        figure = SubElement(body, "figure")
+        SubElement(figure, "img", src=f"data:image/png;base64,{b64encode(png).decode()}", alt=title)
+        _add(figure, "figcaption", CAPTIONS[title])
+    _table(body, "Case", (), facts.case)
+    _table(body, "Options", (), facts.options.items())
+    _table(body, "Levels", *_levels(rows, facts.goals))
+    _table(body, "Versions", (), facts.versions.items())
+    return "<!DOCTYPE html>\n" + tostring(root, encoding="unicode", method="html")
+
+
+def _terms(facts: Facts, row: Row) -> list[str]:
+    if not is_guaranteed(row):
+        return [
+            f"Nothing here is guaranteed, as {facts.no_bound}.",
+            "The error figures are estimates. The true error may be larger.",
+        ]
+    return [*GUARANTEED, *[GOAL_TERMS] * bool(facts.goals)]
+
+
+def _flows(facts: Facts, row: Row) -> Iterable[tuple[str, str]]:
+    for column, flow in row.items():
+        if column.startswith("flux_"):
+            tag = column.removeprefix("flux_")
+            side = facts.sides.get(tag.partition("_")[0])
+            yield f"{tag} ({side})" if side else tag, f"{flow:.7g}"
+
+
+def _probes(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
+    values: dict[str, list[str]] = {name: [] for name in facts.probes}
+    for column, value in row.items():
+        if column.startswith("nu_at_"):
+            values[column.split("_")[2]].append(f"{value:.7g}")
+    for name, at in facts.probes.items():
+        yield name, f"({', '.join(f'{x:.10g}' for x in at)})", ", ".join(values[name])
+
+
+def _levels(rows: Sequence[Row], goals: Iterable[str]) -> tuple[list[str], list[list[str]]]:
+    styles: dict[str, str] = dict.fromkeys((Column.LEVEL, Column.CELLS, Column.DOFS), ",.0f")
+    styles |= dict.fromkeys(IN_HISTORY, ".2e")
+    for name in goals:
+        styles |= zip(GoalColumns.of(name)[:2], (".10g", ".2e"), strict=True)
+    known = [{name: value for name, value in row.items() if math.isfinite(value)} for row in rows]
+    names = [name for name in styles if any(name in row for row in known)]
+    return names, [[format(row[n], styles[n]) if n in row else "" for n in names] for row in known]
+
+
+def _table(
+    body: Element, title: str, header: Sequence[str], rows: Iterable[Sequence[str]], note: str = ""
+) -> None:
+    if not (rows := list(rows)):
+        return
+    _add(body, "h2", title)
+    table = SubElement(SubElement(body, "div", {"class": "wide"}), "table")
+    for tag, texts in [("th", header)] * bool(header) + [("td", row) for row in rows]:
+        line = SubElement(table, "tr")
+        for text in texts:
+            _add(line, tag, text)
+    if note:
+        _add(body, "p", note).set("class", "note")
+
+
+def _items(body: Element, title: str, texts: Iterable[str]) -> None:
+    _add(body, "h2", title)
+    items = SubElement(body, "ul")
+    for text in texts:
+        _add(items, "li", text)
+
+
+def _add(parent: Element, tag: str, text: str) -> Element:
+    element = SubElement(parent, tag)
+    element.text = str(text).encode(errors="replace").decode()  # a file's name may be no Unicode
+    return element

@@ -1,0 +1,39 @@
+"""A domain from whatever a case gives as its mesh."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from firedrake import COMM_WORLD, MeshGeometry
+
+from ..backend.parallel import on_first_rank
+from ..case.exceptions import InputError
+from ..case.meshfile import MeshFile
+from ..case.shape import Shape
+from ..mesh import shapes
+from ..mesh.domain import Domain, adopt, distribute
+from . import mesh_files
+
+
+def load_domain(source: Any, straighten: Callable[[], bool] = lambda: False) -> Domain:
+    """From a Firedrake mesh, a function that makes one, a shape or a file.
+
+    The first rank asks `straighten` whether a mesh file is to lose its curves.
+    """
+    if callable(source) and not isinstance(source, MeshGeometry):
+        source = source()
+    if isinstance(source, MeshGeometry):
+        return adopt(source)
+    if isinstance(source, Shape):
+        domain = distribute(on_first_rank(COMM_WORLD, lambda: shapes.build(source)))
+        aliases = shapes.side_names(len(source.divisions))
+        return replace(domain, boundaries=replace(domain.boundaries, aliases=aliases))
+    if isinstance(source, str | PathLike):
+        source = MeshFile(source)
+    if isinstance(source, MeshFile):
+        return distribute(on_first_rank(COMM_WORLD, lambda: mesh_files.read(source, straighten())))
+    raise InputError(
+        f"mesh must be a Firedrake mesh, a function that makes one, a Shape or a file, not "
+        f"{type(source).__name__}."
+    )

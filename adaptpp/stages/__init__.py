@@ -1,1 +1,0 @@
-"""The stages of one level. Each takes values and returns values."""
