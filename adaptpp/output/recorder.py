@@ -14,12 +14,13 @@ from ..binding.problem import Problem
 from ..case.columns import TIMES, Row
 from ..case.exceptions import InputError
 from ..case.options import Options
-from ..strategy.accuracy import is_guaranteed, readings_in_words
+from ..strategy.accuracy import is_guaranteed
 from ..strategy.level import Level
 from ..strategy.stopping import Ending
 from . import checkpoint, folder
 from .fingerprint import CURVES, differences, fingerprint, is_enclosed
 from .history import as_csv, as_frame
+from .last_lines import last_lines
 from .level_piece import piece_of
 from .line_profiles import check_lines
 from .outputs import check_outputs
@@ -143,7 +144,7 @@ class Recorder:
             self._save()
             write_results(path, level, self.rows, self.options, ending)
             self._say(f"The results are in {path}. Start with {folder.REPORT}.")
-        self._say("\n".join([*readings_in_words(self.rows[-1]), ending.message]))
+        self._say(last_lines(level, self.rows[-1], ending.message))
 
     def _save(self) -> None:
         if self.folder is not None and self.unsaved is not None:

@@ -11,7 +11,6 @@ from ..case.options import Options
 
 UNSETTLED = 2  # times the change that the estimates of two levels allow
 ROUND_OFF = 1e-9
-SHOWN_READINGS = 20
 
 
 def is_guaranteed(row: Row) -> bool:
@@ -132,11 +131,3 @@ def goal_in_words(rows: list[Row], name: str, goal: GoalValue) -> str:
     change = unexplained_goal_change(rows, name)
     warning = f", and it still changes by {change:.2g}" * (0 < change < math.inf)
     return f"{name} = {goal}, with no interval as {goal.reason}{warning}"
-
-
-def readings_in_words(row: Row) -> list[str]:
-    """The flows and probes."""
-    names = [name for name in row if name.startswith(("flux_", "nu_at_"))]
-    lines = [f"  {name} = {row[name]:.6g}" for name in names[:SHOWN_READINGS]]
-    more = [f"  and {len(names) - len(lines)} more in the history"] * (len(names) > len(lines))
-    return ["Flows and probes, with no error figure:", *lines, *more]
