@@ -2,7 +2,7 @@
 
 import warnings
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Certificate:
 
     bound: Bound | None
     reason: str = ""
+    columns: dict[str, float] = field(default_factory=dict)
+    drawing_advice: str = ""
 
     @property
     def squares(self) -> np.ndarray | None:

@@ -1,7 +1,7 @@
 """Each goal's value and error on one level. Its adjoint goes through the same stages."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,15 @@ class Assessment:
     goal: GoalValue
     shares: np.ndarray
     round_off: float
+    columns: dict[str, float] = field(default_factory=dict)
+    is_settled: bool = True
+    why_out_of_reach: str = "round-off puts it out of reach"
+    is_infinite: bool = False
+
+    @property
+    def floor(self) -> float:
+        """The part of the error that no refinement lowers."""
+        return self.round_off
 
 
 class Goals:
