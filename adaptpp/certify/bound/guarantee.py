@@ -31,6 +31,7 @@ class Certificate:
     reason: str = ""
     columns: dict[str, float] = field(default_factory=dict)
     drawing_advice: str = ""
+    scope: str = ""
 
     @property
     def squares(self) -> np.ndarray | None:
