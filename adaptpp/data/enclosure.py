@@ -11,6 +11,7 @@ from .formula import ONE, Formula
 from .intervals import UNBOUNDED, Interval
 from .mapping import OfMap
 from .pixels import displaced_hull, pixel_ranges
+from .pointwise import Uncertain
 from .values import apply
 
 EPSILON = float(np.finfo(float).eps)
@@ -54,13 +55,13 @@ class Enclosure:
     def jumps(self) -> np.ndarray:
         """Whether a component may be discontinuous: (pieces, components)."""
         with np.errstate(all="ignore"):
-            return self._by_piece([self._interval(output).jumps for output in self.formula.outputs])
+            return self._by_piece([self.interval(output).jumps for output in self.formula.outputs])
 
     def defects(self, degree: int) -> np.ndarray:
         """How far each component is from some polynomial of that degree: (pieces, components)."""
 
         def defect(term: int) -> Any:
-            interval = self._interval(term)
+            interval = self.interval(term)
             return np.fmin((interval.high - interval.low) / 2, interval.taylor_term(degree + 1))
 
         return self._over_terms(defect, degree)
@@ -69,7 +70,7 @@ class Enclosure:
         """How far the components can be from those of a lenient enclosure on some of the pieces."""
 
         def distance(term: int) -> Any:
-            mine, theirs = self._interval(term), lenient._interval(term)
+            mine, theirs = self.interval(term), lenient.interval(term)
             low, high, slope = self._by_piece([mine.low, mine.high, mine.taylor_term(1)])[rows].T
             return np.where(np.isfinite(slope), 0, np.maximum(high - theirs.low, theirs.high - low))
 
@@ -90,7 +91,7 @@ class Enclosure:
     def _by_piece(self, columns: list[Any]) -> np.ndarray:
         return np.column_stack([np.broadcast_to(column, self.count) for column in columns])
 
-    def _interval(self, number: int) -> Interval:
+    def interval(self, number: int) -> Interval:
         if number not in self._intervals:
             interval = self._enclose(number).cleaned()
             kind = self.formula.operations[number].kind
@@ -107,7 +108,7 @@ class Enclosure:
             return self._input(*map(int, numbers))
         if kind == "step":
             return self._step(operands[0], bool(numbers[0]))
-        parts = [self._interval(operand) for operand in operands]
+        parts = [self.interval(operand) for operand in operands]
         if kind == "sum":
             total = Interval(np.float64(0), np.float64(0))
             for weight, part in zip(numbers, parts, strict=True):
@@ -132,6 +133,9 @@ class Enclosure:
             of_map = isinstance(self.formula.inputs[position], OfMap)
             enclose = intervals.tight_polynomial if of_map else intervals.polynomial
             return enclose(values, len(vertices) - 1, int(degree))
+        if isinstance(self.formula.inputs[position], Uncertain):
+            radii = self.nodal[position][0, :, component]
+            return Interval(-radii, radii, np.inf, np.inf, False)
         pixels = pixel_ranges(self.formula.inputs[position].raster)
         hull = vertices
         if (displacement := self.formula.inputs[position].displacement) is not None:
@@ -163,7 +167,7 @@ class Enclosure:
 
     def _tightened(self, number: int) -> Interval:
         """A function differs from its linear interpolant by at most its second Taylor term."""
-        interval = self._interval(number)
+        interval = self.interval(number)
         if not self.formula.degrees[number]:
             return interval
         corners, error = self._at_corners(number), interval.taylor_term(2)
@@ -229,7 +233,7 @@ class Enclosure:
             return sum(abs(w) * self._size(t) for t, w in zip(operands, numbers, strict=True))
         if kind == "max":
             return self._size(operands[1])
-        size = self._interval(number).least
+        size = self.interval(number).least
         return np.abs(self._at_corners(number)).max(axis=0) if kind == "input" else size
 
     def _at_corners(self, number: int) -> np.ndarray:
@@ -244,12 +248,12 @@ class Enclosure:
         if kind == "input" and np.isfinite(self.formula.degrees[number]):
             return self.nodal[int(numbers[0])][: len(self.vertices), :, int(numbers[1])]
         if kind in ("input", "step", "unknown"):
-            return self._interval(number).low
+            return self.interval(number).low
         parts = [self._at_corners(operand) for operand in operands]
         values = apply(self.formula.operations[number], parts)
         if kind == "sum":
             return values
-        interval = self._interval(number)
+        interval = self.interval(number)
         return np.where(interval.low == interval.high, interval.low, values)
 
 

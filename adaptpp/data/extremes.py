@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from firedrake import Function
 from ufl.core.expr import Expr
 
+from ..backend.internals import cell_values, fiat_element
 from ..backend.parallel import anywhere
 from . import reference
 from .enclosure import Enclosure
 from .pieces import Pieces
 from .pointwise import Pointwise, chunks
+from .polynomial_ranges import Polynomial, polynomial_ranges
 from .simplices import Simplices
 from .subdivision import Findings, by_owner, subdivide
 
@@ -41,6 +44,7 @@ def extremes(
     simplices: Simplices,
     atol: Any = 0.0,
     measure: Measure = lambda low, high: (low, high),
+    ranges: Callable[[Enclosure], tuple[np.ndarray, np.ndarray]] = Enclosure.ranges,
 ) -> Extremes:
     """Pieces are split while their range is wider than the values met by over SLACK of those,
     plus `atol`. `measure` turns the components' ranges into those that are wanted. Collective."""
@@ -55,7 +59,7 @@ def extremes(
             Enclosure(data.formula, nodal),
             data.evaluate(data.tables(centre), nodal)[0],
         )
-        (low, high), (least, greatest) = measure(*enclosure.ranges()), measure(values, values)
+        (low, high), (least, greatest) = measure(*ranges(enclosure)), measure(values, values)
         return Findings(np.stack([low, -high, least, -greatest], axis=1), enclosure.cuts.T)
 
     def in_doubt(table: np.ndarray, overall: np.ndarray) -> np.ndarray:
@@ -73,6 +77,24 @@ def extremes(
     for rows, pieces, table, _ in subdivide(data, simplices, rough, assess, flag):
         found[rows] = by_owner(np.minimum, pieces.owners, table)
     return Extremes(found[:, 0], -found[:, 1], found[:, 2], -found[:, 3])
+
+
+def polynomial_extremes(expression: Expr, simplices: Simplices, atol: Any = 0.0) -> Extremes:
+    """`extremes` for a formula whose polynomial terms cancel almost wholly. Collective.
+
+    Such is b.n on a curved wall along which b runs. The terms may share other bounded factors.
+    Each piece costs more, so give as `atol` the size below which the range is of no interest.
+    """
+    return extremes(expression, simplices, atol, ranges=polynomial_ranges)
+
+
+def largest_magnitudes(function: Function) -> np.ndarray:
+    """A bound on |s| on each owned cell, for a scalar Lagrange or DG function. Collective."""
+    element = fiat_element(function.ufl_element())
+    dimension = element.ref_el.get_spatial_dimension()
+    nodes = reference.nodes(reference.lagrange(dimension, element.degree()))
+    values = reference.tabulate(element, nodes) @ cell_values(function)[..., 0].T
+    return Polynomial.from_nodal(values, dimension, element.degree()).magnitude
 
 
 def vanishes(expression: Expr, simplices: Simplices) -> bool:

@@ -45,6 +45,21 @@ class Given(Coefficient):
         self.values = values.reshape(len(values), prod(values.shape[1:]))
 
 
+class Uncertain(Given):
+    """A vector of which only a bound is known, with one radius for each simplex.
+
+    Its value at points is zero. Its enclosure is [-radius, radius] in each component, with no
+    smoothness and no jump. So the enclosure of f(x + w) holds f on a neighbourhood of the simplex.
+    A raster in f is still read at x.
+    """
+
+    def __new__(cls, mesh: Mesh, radii: np.ndarray) -> "Uncertain":
+        return object.__new__(cls)
+
+    def __init__(self, mesh: Mesh, radii: np.ndarray) -> None:
+        super().__init__(mesh, np.outer(radii, np.ones(mesh.geometric_dimension)))
+
+
 class Pixels(Function):
     """A raster. Cell kernels see its values at the cells' centres, and `Pointwise` all of it.
 
@@ -101,7 +116,9 @@ class Pointwise:
 
     def _formula_of(self, expression: Expr) -> Formula:
         pairs = zip(self.inputs, self.degrees, strict=True)
-        degrees = [np.inf if isinstance(term, Pixels) else degree for term, degree in pairs]
+        degrees = [
+            np.inf if isinstance(term, Pixels | Uncertain) else degree for term, degree in pairs
+        ]
         return Formula(expression, self.inputs, degrees)
 
     @property
@@ -164,6 +181,10 @@ class Pointwise:
     def evaluate(self, tables: Sequence[np.ndarray], nodal: Sequence[np.ndarray]) -> np.ndarray:
         """The expression at the points where `tables` tabulate each input's nodal basis."""
         points, count = len(tables[0]), nodal[0].shape[1]
+        nodal = [
+            np.zeros_like(values) if isinstance(term, Uncertain) else values
+            for term, values in zip(self.inputs, nodal, strict=True)
+        ]
 
         def at_points(index: int) -> np.ndarray:
             if isinstance(self.inputs[index], Pixels):
