@@ -1,7 +1,6 @@
 """From a case and a domain to a problem."""
 
 from dataclasses import fields
-from numbers import Integral
 
 import numpy as np
 import ufl
@@ -22,6 +21,7 @@ from .binder import Binder
 from .boundary import BoundaryPart, boundary_parts, with_walls
 from .coefficients import with_fields
 from .diffusivities import discretise_rows
+from .layout import Layout
 from .mapped import pulled_back
 from .problem import Problem
 from .products import check_products
@@ -42,7 +42,8 @@ def bind(case: Case, domain: Domain, allow_functions: bool = False) -> Problem:
 def bind_unmapped(case: Case, binder: Binder) -> Problem:
     """On a curved domain, the stages would take this for a problem on the straight mesh."""
     domain, cells = binder.domain, binder.domain.geometry.cells
-    shape = _shape(case.equation, cells.dimension)
+    layout = Layout.of(case.equation, cells.dimension)
+    shape = layout.shape
     given, equation, diffusion = discretise_rows(_in_ufl(case.equation, binder), cells)
     balance = Balance(given, domain.mesh, shape)
     check_products(balance.law, domain, binder.conforming)
@@ -56,7 +57,7 @@ def bind_unmapped(case: Case, binder: Binder) -> Problem:
     problem = Problem(
         case=case,
         domain=domain,
-        shape=shape,
+        layout=layout,
         equation=equation,
         diffusion=diffusion,
         balance=balance,
@@ -69,17 +70,6 @@ def bind_unmapped(case: Case, binder: Binder) -> Problem:
         caveats=tuple(f"{name} is transferred from another mesh" for name in binder.transfers),
     )
     return with_tangent(problem)
-
-
-def _shape(equation: Equation, dimension: int) -> tuple[int, ...]:
-    count, name = equation.components, type(equation).__name__
-    if count is None:
-        return (dimension,) if equation.vector else ()
-    if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
-        raise InputError(f"{name}.components is {count!r}. Make it a positive integer.")
-    if equation.vector:
-        raise InputError(f"{name} has both vector and components. Keep one.")
-    return (int(count),)
 
 
 def _in_ufl(equation: Equation, binder: Binder) -> Equation:

@@ -20,6 +20,7 @@ from ..forms.weak import WeakForm
 from ..mesh.domain import Domain
 from .boundary import BoundaryPart
 from .coefficients import Diffusion
+from .layout import Layout
 from .regions import Disc, Sink
 
 
@@ -40,7 +41,7 @@ class Problem:
 
     case: Case
     domain: Domain
-    shape: tuple[int, ...]
+    layout: Layout
     equation: Equation
     diffusion: Diffusion
     balance: Balance
@@ -55,6 +56,11 @@ class Problem:
     wells: tuple[Sink, ...] = ()
     step: np.ndarray | None = None
     sheet: BoundaryPart | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of u."""
+        return self.layout.shape
 
     @property
     def discs(self) -> list[tuple[Disc, float]]:
