@@ -12,10 +12,13 @@ from ..backend.parallel import Comm
 from ..backend.types import Mesh
 from ..case.case import Case
 from ..case.equation import Equation
+from ..data.identity import Map
 from ..data.simplices import Geometry
 from ..forms.balance import Balance
 from ..forms.discrete_form import solved_form
 from ..forms.law import Law
+from ..forms.terms import Terms
+from ..forms.traits import Traits
 from ..forms.weak import WeakForm
 from ..mesh.domain import Domain
 from .boundary import BoundaryPart
@@ -61,6 +64,15 @@ class Problem:
     def shape(self) -> tuple[int, ...]:
         """That of u."""
         return self.layout.shape
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(self.physical.balance, self.has_pressure, self.floats)
+
+    @cached_property
+    def terms(self) -> Terms:
+        mapping = Map(self.geometry) if self.physical is self else self.domain.map
+        return Terms(self.physical.balance, mapping, self.has_pressure)
 
     @property
     def discs(self) -> list[tuple[Disc, float]]:

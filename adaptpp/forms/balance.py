@@ -7,7 +7,7 @@ import ufl
 from ufl.classes import Grad
 from ufl.core.expr import Expr
 
-from ..backend.algebra import from_entries, generic, is_affine, is_zero, jacobian, unit
+from ..backend.algebra import entries, from_entries, generic, is_affine, is_zero, jacobian, unit
 from ..backend.symbolic import expand, gradient
 from ..case.equation import Equation
 from ..case.weights import weighted
@@ -75,6 +75,34 @@ class Balance:
         unknowns = self.q, self.u, slopes, others
         return is_zero(change - from_entries(divergence, self.shape), unknowns)
 
+    @cached_property
+    def is_self_adjoint(self) -> bool:
+        """Whether it is linear, and G(q, u) . q* + B(q, u) u* is symmetric in the two states."""
+        if self.has_facet_terms or not (self.is_linear and self.has_unit_divergence):
+            return False
+        state = self.law.unknowns
+        dual_q = self.weak.symbol(self.q.ufl_shape)
+        dual_u = self.weak.symbol(self.shape)
+        unknowns = (*state, dual_q, dual_u)
+        lower = _pairing(self.without_divergence(*state), dual_u)
+        swapped_lower = _pairing(self.without_divergence(dual_q, dual_u), self.u)
+        if not is_zero(lower - swapped_lower, unknowns):
+            return False
+        if self.law.is_fickian:
+            return True
+        law = _pairing(self.law.gradient(*state), dual_q)
+        swapped_law = _pairing(self.law.gradient(dual_q, dual_u), self.q)
+        return is_zero(law - swapped_law, unknowns)
+
+    def without_divergence(self, q: Expr, u: Expr) -> Expr:
+        """B in L = div(W q) / W + B(q, u), with W the weight of the flows and G for grad u."""
+        flat = ufl.zero(*q.ufl_shape, self.dimension)
+        lower = self(q, u, flat, self.law.gradient(q, u))
+        weight = self.equation.flow_weight()
+        if weight is None:
+            return lower
+        return lower - ufl.dot(q, gradient(ufl.as_ufl(weight), self.dimension)) / weight
+
     def divergence_factor(self, q: Expr, u: Expr) -> Expr:
         """What multiplies div q in each component of L, as a mean over the axes."""
         slopes = self.weak.symbol((*self.q.ufl_shape, self.dimension))
@@ -116,3 +144,8 @@ class Balance:
         shape, u = self.q.ufl_shape, generic(self.shape, 2)
         flat = ufl.zero(*shape, self.dimension)
         return self(generic(shape, 1), u if shift is None else u + shift, flat, generic(shape, 3))
+
+
+def _pairing(first: Expr, second: Expr) -> Expr:
+    """The inner product, without the complex conjugate that UFL's would hide a factor in."""
+    return sum(a * b for a, b in zip(entries(first), entries(second), strict=True))

@@ -1,0 +1,109 @@
+"""The advection and the reaction of each component of u, read from both equations.
+
+    q = -A grad u + (law_velocity) u,    div q + (velocity) . grad u + (reaction) u = f.
+
+Terms that couple two components are left out. For a nonlinear balance, a coefficient is its change
+from rest to a unit value or slope, which is only a guide.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from ..backend.algebra import from_entries, jacobian, solve_linear, terms, unit
+from ..backend.symbolic import gradient
+from ..case.weights import weighted
+from ..data.identity import Map
+from .balance import Balance
+
+
+class Terms:
+    """A velocity has the shape of q, and a reaction that of u.
+
+    Args:
+        balance: The plugin's two equations, in the physical domain.
+        mapping: The terms are those of the equivalent problem on its straight mesh.
+        has_pressure: Whether the flux law ignores the trace of q, and so cannot be solved for q.
+    """
+
+    def __init__(self, balance: Balance, mapping: Map, has_pressure: bool = False) -> None:
+        self._balance = balance
+        self._map = mapping
+        self._has_pressure = has_pressure
+        self._shape = balance.shape
+        self._flux_shape = balance.q.ufl_shape
+
+    @cached_property
+    def velocity(self) -> Expr:
+        """b, in the balance's term b . grad u."""
+        return self._map.straight_flux(self._map.pulled(self._physical_velocity))
+
+    @cached_property
+    def law_velocity(self) -> Expr:
+        """b, in a total flux q = -A grad u + b u. It is zero unless the law is affine in both."""
+        return self._map.straight_flux(self._map.pulled(self._physical_law_velocity()))
+
+    @cached_property
+    def transport(self) -> Expr:
+        """The velocity with which each component is carried, by either equation."""
+        return self.velocity + self.law_velocity
+
+    @cached_property
+    def reaction(self) -> Expr:
+        """c, in the balance's term c u."""
+        flat = ufl.zero(*self._flux_shape)
+        rates = [
+            self._response(component, unit(self._shape, component), flat)
+            for component in np.ndindex(self._shape)
+        ]
+        return self._map.volume * self._map.pulled(from_entries(rates, self._shape))
+
+    @cached_property
+    def spreading(self) -> Expr:
+        """The divergence of `velocity`."""
+        dimension = self._balance.dimension
+        slopes = gradient(self._physical_velocity, dimension)
+        divergences = [
+            sum(slopes[(*component, axis, axis)] for axis in range(dimension))
+            for component in np.ndindex(self._shape)
+        ]
+        return self._map.volume * self._map.pulled(from_entries(divergences, self._shape))
+
+    @cached_property
+    def _physical_velocity(self) -> Expr:
+        zero = ufl.zero(*self._shape)
+        speeds = [
+            self._response(index[:-1], zero, unit(self._flux_shape, index))
+            for index in np.ndindex(self._flux_shape)
+        ]
+        return from_entries(speeds, self._flux_shape)
+
+    def _response(self, component: tuple[int, ...], value: Expr, slope: Expr) -> Expr:
+        """How a component of the balance changes from rest to this u and grad u, with div q = 0."""
+        balance = self._balance
+        flat = ufl.zero(*self._flux_shape, balance.dimension)
+        at_rest = balance(0 * slope, 0 * value, flat, 0 * slope)
+        change = balance(-weighted(slope, balance.diffusion), value, flat, slope) - at_rest
+        return change[component] if component else change
+
+    def _physical_law_velocity(self) -> Expr:
+        """With grad u = G(q, u), it is dq/du at a fixed gradient: (-dG/dq)^-1 dG/du."""
+        law = self._balance.law
+        zero = ufl.zero(*self._flux_shape)
+        if not law.holds_u or not law.is_affine or self._has_pressure:
+            return zero
+        by_u = jacobian(law.gradient(law.q, law.u), law.u)
+        for row in [*by_u, *law.resistance]:
+            if any(not terms(entry).isdisjoint(law.unknowns) for entry in row):
+                return zero
+        dimension = self._balance.dimension
+        speeds = []
+        for component, column in enumerate(zip(*by_u, strict=True)):
+            try:
+                change = solve_linear(law.resistance, list(column))
+            except ZeroDivisionError:
+                return zero
+            speeds += change[component * dimension : (component + 1) * dimension]
+        return from_entries(speeds, self._flux_shape)
