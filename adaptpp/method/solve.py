@@ -24,7 +24,7 @@ from ..solver.forms import Forms, stabilisation
 from ..solver.linear import Accuracy
 from ..solver.newton import Newton
 from ..solver.pressure import ZeroMeanPressure
-from ..solver.spaces import Spaces, trace_weights
+from ..solver.spaces import Spaces
 from ..solver.species import integrate_by_component
 from ..solver.start import cold_start, warm_start
 
@@ -68,19 +68,22 @@ def solve(
     if family == "BDM" and problem.law.holds_u:
         family, degree = "RT", degree + 1
     earlier = like.newton if like else None
-    spaces = (
-        earlier.forms.spaces if earlier else Spaces(problem.mesh, family, degree, problem.shape)
-    )
-    data = integrate_by_component(problem, spaces)
+    accuracy = accuracy or Accuracy()
+    if earlier:
+        forms = earlier.forms.for_problem(problem)
+    else:
+        forms = Forms(problem, Spaces(problem.mesh, family, degree, problem.shape))
+    spaces = forms.spaces
+    data = integrate_by_component(problem, spaces, forms.weight.test_factor)
+    data = forms.weight.for_plain_tests(data)
     enclosed = problem.has_pressure and all(part.is_dirichlet for part in problem.boundary)
     method = ZeroMeanPressure if enclosed and problem.domain.curved_map else Newton
     if earlier:
-        newton = earlier.with_data(problem, data)
+        newton = earlier.with_data(forms, data, accuracy)
     else:
-        forms = Forms(problem, spaces)
         fixed = floating.pinned(forms, data.fixed) if problem.floats else data.fixed
-        newton = method(Coupling(forms, data, fixed), accuracy or Accuracy())
-    forms, coupling = newton.forms, newton.coupling
+        newton = method(Coupling(forms, data, fixed), accuracy)
+    coupling = newton.coupling
     if enclosed and method is Newton:
         floating.balance_enclosed_flow(forms, data)
     unknowns, trace = _converged(newton, start)
@@ -92,8 +95,7 @@ def solve(
     flux, scalar = np.split(unknowns, [spaces.flux_size], axis=1)
     q = _conforming(coupling, flux)
     u = from_cells(spaces.scalar, scalar, "u")
-    moments = spaces.by_facet(coupling.flux_moments(unknowns, trace))
-    flows = (moments * trace_weights(problem, spaces)).sum(axis=2)
+    flows = forms.weight.flows(coupling.flux_moments(unknowns, trace))
     mismatch = _flux_mismatch(problem, spaces, u, trace) if spaces.is_hdg else 0.0
     levels = [_level(part, spaces.by_facet(trace), problem) for part in problem.conductors]
     kept = newton if problem.case.goals and forms.is_linear else None

@@ -11,7 +11,6 @@ from ..case.exceptions import SolveError
 from .condensed import Condensed
 from .coupling import Coupling, State
 from .monolithic import Monolithic
-from .spaces import trace_weights
 
 
 class Conductors:
@@ -19,7 +18,7 @@ class Conductors:
 
     def __init__(self, coupling: Coupling, system: Condensed | Monolithic) -> None:
         self.coupling, problem, spaces = coupling, coupling.forms.problem, coupling.forms.spaces
-        self.weights = trace_weights(problem, spaces) if problem.conductors else 1.0
+        self.weights = coupling.forms.weight.at_nodes
         self.masks = []
         for component in range(spaces.components):
             own = [p for p in problem.conductors if p.component in (None, component)]

@@ -40,11 +40,12 @@ class Data:
     doubt: float
 
 
-def integrate_data(problem: Problem, spaces: Spaces) -> Data:
+def integrate_data(problem: Problem, spaces: Spaces, weight: Expr) -> Data:
+    """The test functions of the source and of the flux conditions are multiplied by `weight`."""
     count = problem.geometry.count
     load = np.zeros((count, spaces.local_size))
     found = moments(
-        problem.source,
+        weight * problem.source,
         "the source",
         problem.geometry.cells,
         spaces.scalar_element,
@@ -68,8 +69,9 @@ def integrate_data(problem: Problem, spaces: Spaces) -> Data:
     robin = np.zeros((len(robin_cells), spaces.trace_size, spaces.trace_size))
     for part in filter(None, [*problem.boundary, problem.sheet]):
         facets, element, where = part.facets, spaces.facet_element, part.where
+        given = part.data if part.is_dirichlet else weight * part.data
         found = moments(
-            part.data, part.name, facets, element, spaces.degree, boundary_noise(problem, part)
+            given, part.name, facets, element, spaces.degree, boundary_noise(problem, part)
         )
         data = found.moments
         if part.is_dirichlet:
@@ -84,7 +86,9 @@ def integrate_data(problem: Problem, spaces: Spaces) -> Data:
         if part.transfer is not None:
             rows = np.searchsorted(robin_cells, facets.cells)[:, None, None]
             dofs = facets.facet_numbers[:, None] * spaces.facet_size + np.arange(spaces.facet_size)
-            robin[rows, dofs[:, :, None], dofs[:, None, :]] = _robin_blocks(problem, part, spaces)
+            robin[rows, dofs[:, :, None], dofs[:, None, :]] = _robin_blocks(
+                problem, part, spaces, weight
+            )
     doubt = total(problem.comm, np.nan_to_num(np.concatenate(doubts), posinf=0))
     return Data(load, outflow, values, fixed, robin_cells, robin, doubt)
 
@@ -115,11 +119,13 @@ def moments(
     return result
 
 
-def _robin_blocks(problem: Problem, part: BoundaryPart, spaces: Spaces) -> np.ndarray:
+def _robin_blocks(problem: Problem, part: BoundaryPart, spaces: Spaces, weight: Expr) -> np.ndarray:
     """A product of two basis functions is its own interpolant of twice the degree."""
     element = spaces.facet_element
     products = reference.lagrange(problem.dimension - 1, 2 * element.degree())
-    weights = moments(part.transfer, part.name, part.facets, products, spaces.degree).moments
+    weights = moments(
+        weight * part.transfer, part.name, part.facets, products, spaces.degree
+    ).moments
     basis = reference.tabulate(element, reference.nodes(products))
     blocks = np.einsum("fk,ki,kj->fij", weights[..., 0], basis, basis)
     return np.kron(blocks, np.eye(spaces.components))

@@ -7,6 +7,7 @@ With the numerical flux q.n + tau (u - lambda), where tau = 0 except for HDG, a 
 and the numerical fluxes of the cells at a facet sum to zero, or meet the boundary condition.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,16 @@ from firedrake import Constant, Function, TestFunctions, TrialFunction, derivati
 from ufl import dot, inner
 from ufl.core.expr import Expr
 
-from ..backend.local import CellTensors
-from ..backend.symbolic import expand
+from ..backend.local import CellTensors, piecewise_constant
+from ..backend.symbolic import expand, gradient
 from ..binding.problem import Problem
-from ..case.weights import energy, for_each_row, weighted
+from ..case.weights import energy, for_each_row, has_rows, rows, weighted
 from ..data.extremes import vanishes
+from ..data.sampling import sample
 from ..forms.law import Law
 from ..forms.weak import WeakForm
-from .projected_coefficients import resolved_equation
+from .flow_weight import FlowWeight
+from .projected_coefficients import projected_equation
 from .spaces import Spaces
 
 PRESSURE_PENALTY = 1e-6
@@ -35,8 +38,10 @@ class Forms:
         self.problem, self.spaces = problem, spaces
         self.state = Function(spaces.mixed)
         p, v = TestFunctions(spaces.mixed)
+        self.weight = FlowWeight(problem, spaces)
+        v = self.weight.test_factor * v
         q, u = ufl.split(self.state)
-        equation, law = resolved_equation(problem, spaces.degree), problem.law
+        equation, law = projected_equation(problem, spaces.degree), problem.law
         if equation is not problem.equation:
             law = Law(WeakForm(equation, problem.mesh, problem.shape))
         self.plugin = problem.form(law, q, u, p, v)
@@ -61,6 +66,14 @@ class Forms:
             weight = Constant(PRESSURE_PENALTY) / viscosity[(0,) * len(viscosity.ufl_shape)]
             self.penalty = weight * ufl.tr(problem.flux(q)) * ufl.tr(problem.flux(p)) * ufl.dx
 
+    def for_problem(self, problem: Problem) -> "Forms":
+        """Those of a problem with the same operator. Its terms without q and u may differ."""
+        if problem.equation is not self.problem.equation:
+            return Forms(problem, self.spaces)
+        forms = copy(self)
+        forms.problem = problem
+        return forms
+
     def _zero_state(self) -> dict[Expr, Expr]:
         return {term: ufl.zero(*term.ufl_shape) for term in (self.state, ufl.grad(self.state))}
 
@@ -76,8 +89,20 @@ class Forms:
 def stabilisation(problem: Problem) -> Expr:
     """HDG's tau = n.A.n / (size of the domain) + max(b.n, 0), which upwinds the advection."""
     normal, length = ufl.FacetNormal(problem.mesh), Constant(problem.geometry.length)
-    velocity = problem.balance.velocity
+    velocity = _velocity(problem)
     upwind = (
         0 if vanishes(velocity, problem.geometry.cells) else ufl.max_value(dot(velocity, normal), 0)
     )
     return for_each_row(lambda a: energy(normal, a) / length + upwind, problem.diffusion.cellwise)
+
+
+def _velocity(problem: Problem) -> Expr:
+    """b, without the term q . grad W / W of a flow weight W, which is no advection."""
+    balance = problem.balance
+    if problem.equation.flow_weight() is None or not balance.has_unit_divergence:
+        return balance.velocity
+    diffusion = rows(balance.diffusion)[0] if has_rows(balance.diffusion) else balance.diffusion
+    slope = gradient(problem.flow_weight, problem.dimension) / problem.flow_weight
+    # W vanishes on the axis, so the facets take the value at the centre of their cell.
+    centres = sample(balance.velocity + weighted(slope, diffusion), problem.geometry.cells)[:, 0]
+    return piecewise_constant(problem.mesh, centres)

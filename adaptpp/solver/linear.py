@@ -18,19 +18,30 @@ from .spaces import Spaces
 MAX_ITERATIONS = 300
 REDUCTION = 1e-11  # of the residual, where no estimate of the error sets the tolerance
 ROUND_OFF = 1e-14  # the most that such an estimate may ask for
+BACKWARD_ERROR = 1e-12  # of a factorisation that has done all that the arithmetic allows
 PREFIX = "adaptpp_"
+SINGULAR = (
+    "the linear system is singular or too ill-conditioned, or memory ran out. Check that every "
+    "connected part of the domain has a Dirichlet or Robin condition."
+)
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`energy` is the algebraic error that the iterative solver may leave, in the energy norm.
+    """How well the linear systems are solved.
 
-    A factorisation fails if it leaves more than `residual` of the right-hand side.
+    Attributes:
+        solver: "direct", "iterative" or "auto".
+        energy: The algebraic error that the iterative solver may leave, in the energy norm.
+        residual: The share of the right-hand side that a factorisation may leave unquestioned.
+        rough: Whether the solution of a linear problem is returned although round-off may have
+            spoilt it. This is for callers that measure the result themselves.
     """
 
     solver: str = "auto"
     energy: float = 0.0
     residual: float = 1e-6
+    rough: bool = False
 
 
 class CoarseSpace:
@@ -72,7 +83,11 @@ class CoarseSpace:
 
 
 class LinearSolver:
-    """Tries its methods in turn. PETSc options with the prefix adaptpp_ override their settings."""
+    """Tries its methods in turn. PETSc options with the prefix adaptpp_ override their settings.
+
+    `is_in_doubt` says that a stable factorisation left a large residual. The matrix is then
+    ill-conditioned or singular. Its own round-off hides which, so the caller must find out.
+    """
 
     def __init__(
         self, matrix: Any, symmetric: bool, accuracy: Accuracy, coarse: CoarseSpace | None = None
@@ -82,6 +97,7 @@ class LinearSolver:
         self.methods = ["iterative"] * bool(coarse) + ["cholesky"] * symmetric + ["lu", "roomy lu"]
         self.ksp: Any = None
         self.iterations = 0
+        self.is_in_doubt = False
 
     def solve(self, right: Any) -> Any:
         solution = right.duplicate()
@@ -99,10 +115,8 @@ class LinearSolver:
                 )
             self.ksp.destroy()
             self.ksp = None
-        raise SolveError(
-            "the linear system is singular or too ill-conditioned, or memory ran out. Check that "
-            "every connected part of the domain has a Dirichlet or Robin condition."
-        )
+            self.is_in_doubt = False
+        raise SolveError(SINGULAR)
 
     def forget_scale(self) -> None:
         """The next right-hand side has other units, so only a relative tolerance holds."""
@@ -119,7 +133,12 @@ class LinearSolver:
         residual = right.duplicate()
         self.matrix.mult(solution, residual)
         residual.axpy(-1, right)
-        return bool(residual.norm() <= self.accuracy.residual * right.norm())
+        if residual.norm() <= self.accuracy.residual * right.norm():
+            return True
+        maximum = PETSc.NormType.INFINITY
+        size = self.matrix.norm(maximum) * solution.norm(maximum) + right.norm(maximum)
+        self.is_in_doubt = True
+        return bool(residual.norm(maximum) <= BACKWARD_ERROR * size)
 
     def _set_up(self, method: str) -> None:
         self.ksp = PETSc.KSP().create(self.matrix.comm)

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..backend.parallel import anywhere, largest, smallest, total
-from ..binding.problem import Problem
 from ..case.exceptions import SolveError
 from .condensed import Condensed, SingularCellError
 from .conductors import Conductors
 from .coupling import Coupling, State
 from .data import Data
-from .linear import Accuracy
+from .forms import Forms
+from .linear import SINGULAR, Accuracy
 from .monolithic import Monolithic, assembled_residual
 
 MAX_STEPS = 100
@@ -43,12 +43,15 @@ class Newton:
         self.system: Condensed | Monolithic | None = None
         self.iterations = self.steps = 0
 
-    def with_data(self, problem: Problem, data: Data) -> "Newton":
+    def with_data(self, forms: Forms, data: Data, accuracy: Accuracy) -> "Newton":
         """For a linear problem with the same operator, whose factorisation it keeps."""
         assert self.system is not None
         other = copy(self)
-        other.forms, other.coupling = copy(self.forms), copy(self.coupling)
-        other.forms.problem, other.coupling.forms, other.coupling.data = problem, other.forms, data
+        other.forms = forms
+        other.accuracy = replace(self.accuracy, rough=accuracy.rough)
+        other.coupling = copy(self.coupling)
+        other.coupling.forms = forms
+        other.coupling.data = data
         self.system.solver.forget_scale()
         return other
 
@@ -68,7 +71,7 @@ class Newton:
             step = self._step(residual)
             reached = _moved(state, step, 1)
             if self.one_step:
-                return self._polished(reached, load)
+                return self._refined(reached, load)
             scales = self._scales(state, step, load)
             size = self._size(step, scales)
             settled = size <= TOLERANCE or previous / 2 < size <= ROUND_OFF
@@ -79,13 +82,40 @@ class Newton:
             state = reached if whole else self._damped(state, step, scales, load)
         raise SolveError(f"Newton's method did not converge in {MAX_STEPS} steps. {ADVICE}")
 
-    def _polished(self, state: State, load: np.ndarray) -> State:
-        """A high contrast magnifies round-off in the mass balance. One more step removes it."""
-        problem = self.forms.problem
-        least = smallest(self.comm, problem.diffusion.least)
-        if self.iterations or largest(self.comm, problem.diffusion.greatest) < CONTRAST * least:
+    def _refined(self, state: State, load: np.ndarray) -> State:
+        """Remove the round-off that a high contrast magnifies, by iterative refinement.
+
+        The residuals are those of the mixed equations, in which flows cancel to their own
+        round-off. So if a singular system has no solution, the corrections of u do not shrink.
+        """
+        assert self.system is not None
+        solver = self.system.solver
+        if not solver.is_in_doubt and (self.iterations or not self._has_high_contrast()):
             return state
-        return _moved(state, self._step(self._residual(state, load)), 1)
+        scale = self._largest_u(state)
+        previous = scale
+        for _ in range(MAX_STEPS):
+            step = self._step(self._residual(state, load))
+            size = self._largest_u(step)
+            if not TOLERANCE * scale < size <= previous / 2:
+                break
+            state = _moved(state, step, 1)
+            previous = size
+        if size <= ROUND_OFF * scale or not solver.is_in_doubt:
+            return _moved(state, step, 1)
+        if self.accuracy.rough:
+            return state
+        raise SolveError(SINGULAR)
+
+    def _has_high_contrast(self) -> bool:
+        diffusion = self.forms.problem.diffusion
+        least = smallest(self.comm, diffusion.least)
+        return largest(self.comm, diffusion.greatest) >= CONTRAST * least
+
+    def _largest_u(self, state: State) -> float:
+        """Of the values in the cells and on the facets."""
+        scalar = state[0][:, self.forms.spaces.flux_size :]
+        return max(largest(self.comm, np.abs(scalar)), largest(self.comm, np.abs(state[1])))
 
     def _linearise(self, unknowns: np.ndarray) -> Condensed | Monolithic:
         self.system = None  # frees the last factorisation before the next is made
@@ -103,6 +133,8 @@ class Newton:
     def _step(self, residual: State) -> State:
         assert self.system is not None
         step = self.conductors.completed(self.system.solve(*residual), residual[1])
+        if self.system.solver.is_in_doubt and not self.one_step:
+            raise SolveError(SINGULAR)
         self.iterations = max(self.iterations, self.system.solver.iterations)
         return step
 

@@ -11,9 +11,7 @@ from ..backend.internals import facet_element, fiat_element
 from ..backend.local import space_of
 from ..backend.numbering import Numbering
 from ..backend.types import Mesh
-from ..binding.problem import Problem
 from ..data import reference
-from ..data.pointwise import Pointwise
 from ..data.simplices import facet_corners
 
 
@@ -63,15 +61,3 @@ class Spaces:
         return traces.reshape(
             len(traces), facets, self.facet_size // self.components, self.components
         )
-
-
-def trace_weights(problem: Problem, spaces: Spaces) -> np.ndarray | float:
-    """The plugin's weight of the flows at the trace's nodes, by which it is interpolated."""
-    if problem.equation.flow_weight() is None:
-        return 1.0
-    values = Pointwise(problem.flow_weight, problem.geometry).sample(
-        problem.geometry.cells, spaces.trace_nodes
-    )
-    return values.reshape(
-        len(values), problem.dimension + 1, spaces.facet_size // spaces.components, 1
-    )

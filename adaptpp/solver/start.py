@@ -55,7 +55,7 @@ def cold_start(coupling: Coupling) -> np.ndarray:
         equation = _Linear(problem.equation.diffusion)
         balance = Balance(equation, problem.mesh, problem.shape)
         linear = replace(problem, equation=equation, balance=balance, has_pressure=False)
-        newton = Newton(Coupling(Forms(linear, spaces), data, data.fixed), Accuracy(residual=1e-2))
+        newton = Newton(Coupling(Forms(linear, spaces), data, data.fixed), Accuracy(rough=True))
         flux[:] = newton.solve(data.load)[0][:, : spaces.flux_size]
     size = total(problem.comm, np.abs(flux).mean(axis=1)) / problem.domain.cell_count
     numbering = Numbering.of(spaces.flux)

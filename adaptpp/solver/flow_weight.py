@@ -1,0 +1,87 @@
+"""Conservation for a plugin whose flows have a weight W, such as 2 pi r in a body of revolution.
+
+Its second equation, div(W q) / W + ... = f, is tested with W v, and its flux conditions with W mu.
+So the integrals of W q_h.n balance the weighted source on each cell. Each cell divides W by its
+value at the centre, and the equations keep their units.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from ..backend.local import piecewise_constant
+from ..binding.problem import Problem
+from ..data import reference
+from ..data.pointwise import Pointwise
+from ..data.simplices import facet_corners
+from .data import Data
+from .spaces import Spaces
+
+ON_AXIS = 1e-9  # a facet's mean weight, over that at the centre of its cell
+
+
+class FlowWeight:
+    """W on the cells and facets of one mesh.
+
+    Attributes:
+        test_factor: What multiplies v: W over its value at the cell's centre, or 1.
+        at_nodes: The projection of W onto the trace's space, as (cells, facets, nodes, 1), or 1.
+            Its product with the moments of a flux sums to the flow.
+    """
+
+    def __init__(self, problem: Problem, spaces: Spaces) -> None:
+        self.spaces = spaces
+        self.test_factor: Expr = ufl.as_ufl(1)
+        self.at_nodes: np.ndarray | float = 1.0
+        self._relative_masses: np.ndarray | None = None
+        if problem.equation.flow_weight() is None:
+            return
+
+        weight = Pointwise(problem.flow_weight, problem.geometry)
+        masses = _weighted_masses(weight, problem, spaces)
+        moments = masses.sum(axis=-1, keepdims=True)
+        self.at_nodes = np.linalg.inv(reference.mass(spaces.facet_element)) @ moments
+        if problem.balance.has_unit_divergence:  # any other form has weighted itself
+            centres = weight.sample(problem.geometry.cells, reference.centroid(problem.dimension))
+            centres = np.where(centres == 0, 1, centres).ravel()
+            self.test_factor = problem.flow_weight / piecewise_constant(problem.mesh, centres)
+            self._relative_masses = masses / centres[:, None, None, None]
+
+    def flows(self, moments: np.ndarray) -> np.ndarray:
+        """From a flux's moments (cells, trace unknowns) to flows (cells, facets, components)."""
+        return (self.spaces.by_facet(moments) * self.at_nodes).sum(axis=2)
+
+    def for_plain_tests(self, data: Data) -> Data:
+        """Restate flux conditions that were tested with `test_factor` mu for the test functions mu.
+
+        q_h.n is in the trace's space, so its two kinds of moments differ by the matrix M M_W^-1 of
+        the facet's plain and weighted masses. No flow crosses the axis, and there q_h.n = 0.
+        """
+        if self._relative_masses is None:
+            return data
+        masses = self._relative_masses
+        off_axis = np.abs(masses.sum(axis=(2, 3))) > ON_AXIS
+        change = np.zeros(masses.shape)
+        change[off_axis] = reference.mass(self.spaces.facet_element) @ np.linalg.inv(
+            masses[off_axis]
+        )
+        outflow = change @ self.spaces.by_facet(data.outflow)
+        columns = self.spaces.components * self.spaces.trace_size
+        rows = data.robin.reshape(len(data.robin), *masses.shape[1:3], columns)
+        robin = change[data.robin_cells] @ rows
+        return replace(
+            data, outflow=outflow.reshape(data.outflow.shape), robin=robin.reshape(data.robin.shape)
+        )
+
+
+def _weighted_masses(weight: Pointwise, problem: Problem, spaces: Spaces) -> np.ndarray:
+    """The means of W mu_i mu_j on each facet: (cells, facets, nodes, nodes)."""
+    dimension = problem.dimension
+    points, shares = reference.rule(dimension - 1, spaces.max_quadrature)
+    corners = np.eye(dimension + 1)[facet_corners(dimension)]
+    values = weight.sample(problem.geometry.cells, np.vstack(points @ corners))
+    values = values.reshape(len(values), dimension + 1, len(points))
+    basis = reference.tabulate(spaces.facet_element, points)
+    return np.tensordot(values * shares, basis[:, :, None] * basis[:, None, :], axes=1)
