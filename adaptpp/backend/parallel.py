@@ -1,5 +1,6 @@
 """Reductions over ranks, and failures that reach every rank."""
 
+import errno
 import sys
 import time
 import traceback
@@ -15,6 +16,8 @@ from ..case.exceptions import InputError, SolveError
 Value = TypeVar("Value")
 Comm = MPI.Intracomm
 SECONDS_TO_MEET = 5.0
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+PETSC_ERR_MEM = 55
 
 
 def total(comm: Comm, values: Any) -> Any:
@@ -40,11 +43,14 @@ def anywhere(comm: Comm, flags: Any) -> bool:
 
 
 def raise_anywhere(comm: Comm, task: Callable[[], Value]) -> Value:
-    """Run a task that does not communicate. Bad input or I/O on any rank is raised on all."""
+    """Run a task that does not communicate.
+
+    Bad input, failed I/O or a lack of memory on any rank is raised on all.
+    """
     failures = []
     try:
         result = task()
-    except (InputError, OSError) as error:
+    except (InputError, OSError, MemoryError) as error:
         failures.append(error)
     first = comm.allreduce(comm.rank if failures else comm.size, MPI.MIN)
     if first < comm.size:
@@ -57,8 +63,29 @@ def on_first_rank(comm: Comm, task: Callable[[], Value]) -> Value | None:
     return raise_anywhere(comm, lambda: task() if comm.rank == 0 else None)
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether Python, the system or PETSc says so, in this error or in one that caused it."""
+    if error is None:
+        return False
+    if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+        return True
+    if isinstance(error, MemoryError) or getattr(error, "ierr", None) == PETSC_ERR_MEM:
+        return True
+    return is_out_of_memory(error.__cause__)
+
+
 def describe(error: BaseException) -> str:
     """One line for an expected failure, and the traceback for any other."""
+    if is_out_of_memory(error):
+        return (
+            "adaptpp: error: memory ran out. Lower --max-cells, or give the run more memory and "
+            "continue with --resume."
+        )
+    if isinstance(error, OSError) and error.errno in NO_ROOM:
+        return (
+            f"adaptpp: error: cannot write {error.filename or 'a file'}: {error.strerror}. Make "
+            "room, and continue with --resume."
+        )
     if isinstance(error, InputError | SolveError | OSError):
         return f"adaptpp: error: {error}"
     return "".join(traceback.format_exception(error)) + f"adaptpp: error: {error!r}"

@@ -4,6 +4,7 @@ import os
 from functools import cache
 from importlib import import_module, metadata
 from importlib.util import find_spec
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..case.exceptions import InputError
@@ -23,6 +24,7 @@ def start() -> None:
     if find_spec("firedrake") is None:
         raise InputError(NO_FIREDRAKE)
     require_release(next((found.version for found in metadata.distributions(name="firedrake")), ""))
+    _require_own_petsc()
     _import_loopy()
     petsc = import_module("firedrake.petsc").PETSc
     require_build(petsc.Sys.getVersion(), petsc.ScalarType, petsc.Sys.hasExternalPackage("mumps"))
@@ -56,6 +58,18 @@ def require_build(version: tuple[int, ...], scalar: type, has_mumps: bool) -> No
         )
     if not has_mumps:
         raise InputError(f"adaptpp needs a PETSc with MUMPS, and this one has none. {CURE}")
+
+
+def _require_own_petsc() -> None:
+    """Firedrake refuses variables that name another PETSc than the one it was built with."""
+    built_with = import_module("petsc4py").get_config()
+    for name in ("PETSC_DIR", "PETSC_ARCH"):
+        given = os.environ.get(name, built_with[name])
+        if Path(given) != Path(built_with[name]):
+            raise InputError(
+                f"{name} is {given!r}, which is not the PETSc of this Firedrake. Run "
+                "`unset PETSC_DIR PETSC_ARCH`, and try again."
+            )
 
 
 def _import_loopy() -> None:

@@ -2,19 +2,21 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-from ..backend.parallel import describe, exit_status, failing_together
+from ..backend.parallel import describe, exit_status, failing_together, on_first_rank
 from ..case.options import Options
 from ..loop import run
+from ..output.default_folder import folder_to_reuse, new_folder, remove_if_unused
 from ..output.facts import titled
-from ..output.folder import results
 from ..output.notices import noting_warnings
+from ..output.origin import Origin, running, write_origin
 from ..readers.cases import built_in_cases, load_case, with_parameters
 from ..readers.plugins import available_plugins
 
@@ -23,6 +25,13 @@ STATUS = {"done": 0, "missed": 3, "interrupted": 75}
 
 
 def execute(command: str, target: str, given: dict[str, Any]) -> int:
+    """Carry out a subcommand, and return the exit status.
+
+    Args:
+        command: The subcommand's name.
+        target: The case, file or folder that it acts on.
+        given: The options that the user gave, by their names in Python.
+    """
     said = set()
 
     def show_warning(message: object, *_: object, **__: object) -> None:
@@ -46,23 +55,36 @@ def execute(command: str, target: str, given: dict[str, Any]) -> int:
 
 @noting_warnings()
 def _run(target: str, given: dict[str, Any]) -> int:
-    case = with_parameters(load_case(target), dict(given.pop("set", ())))
+    settings = dict(given.pop("set", ()))
+    case = with_parameters(load_case(target), settings)
     if probes := given.pop("probe", None):
         case = replace(case, probes=[*case.probes, *probes])
-    if "output" not in given:
-        reuse = given.get("resume") or given.get("overwrite")
-        given["output"] = COMM.bcast(_default_folder(Path(target).stem, bool(reuse)))
-    return STATUS[run(case, titled(Options(verbose=True, **given), Path(target).name)).status]
+    origin = Origin.of(target, settings)
+    with running(origin), _output_folder(origin, given) as folder:
+        given["output"] = folder
+        options = titled(Options(verbose=True, **given), Path(target).name)
+        result = run(case, options)
+        # The checkpoint has accepted the case, so a resumed folder is now known to be its own.
+        on_first_rank(COMM, lambda: write_origin(Path(folder)))
+    return STATUS[result.status]
 
 
-def _default_folder(name: str, reuse: bool) -> Path:
-    """The first free one of runs/NAME, runs/NAME-2, ..., or the one before it."""
-
-    def numbered(number: int) -> Path:
-        return Path("runs", name if number <= 1 else f"{name}-{number}")
-
-    free = next(number for number in count(1) if not results(numbered(number)))
-    return numbered(free - reuse)
+@contextmanager
+def _output_folder(origin: Origin, given: dict[str, Any]) -> Iterator[str | Path]:
+    """The one that is given, or the case's latest to resume or overwrite, or else a new one."""
+    folder = given.get("output")
+    resume = given.get("resume", False)
+    if folder is None and (resume or given.get("overwrite")):
+        folder = COMM.bcast(on_first_rank(COMM, lambda: folder_to_reuse(origin, resume)))
+    if folder is not None:
+        yield folder
+        return
+    folder = COMM.bcast(on_first_rank(COMM, lambda: new_folder(origin)))
+    try:
+        yield folder
+    finally:
+        if COMM.rank == 0:
+            remove_if_unused(folder)
 
 
 def _check(target: str, given: dict[str, Any]) -> int:
@@ -97,10 +119,13 @@ def _list(_target: str, _given: dict[str, Any]) -> int:
     for name, plugin in available_plugins().items():
         if isinstance(plugin, type):
             coefficients = ", ".join(field.name for field in fields(plugin))
-            lines.append(f"  {name:20} {str(plugin.__doc__).splitlines()[0]} [{coefficients}]")
+            about = str(plugin.__doc__).splitlines()[0]
+            lines.append(f"  {name:20} {about} [{coefficients}]")
         else:
             lines.append(f"  {name:20} {plugin.value}")
-    lines += ["Cases:", *(f"  {name:20} {about}" for name, (about, _) in built_in_cases().items())]
+    lines.append("Cases:")
+    for name, (about, _) in built_in_cases().items():
+        lines.append(f"  {name:20} {about}")
     if COMM.rank == 0:
         print("\n".join(lines))
     return 0

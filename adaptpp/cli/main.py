@@ -1,39 +1,30 @@
 """The command line. It imports the numerical stack only once the options are known to be good."""
 
-import argparse
 import gc
 import os
-import re
 import signal
 import sys
 import time
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any
 
-from .. import __version__
 from ..backend.signals import hold_during_start_up
 from ..backend.startup import start
 from ..case.exceptions import InputError
-from ..case.options import CHOICES, DEFAULT_LEVELS, Options
-
-CASE_HELP = "a built-in name (see `adaptpp list`), a .toml file, or a .py file that defines `case`"
-STATUSES = "exit status: 0 done, 1 failed, 2 bad input, 3 tolerance missed, 75 interrupted"
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See `{self.prog} --help`.")
+from ..case.options import Options
+from .arguments import command_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, by default with the process's own arguments, and return its exit status."""
     if arguments is None and sys.argv[1:2] == ["run"]:
         hold_during_start_up()
     try:
-        given = vars(_parser().parse_args(arguments))
-        command, target = given.pop("command"), given.pop("target", None)
-        settings = {name: value for name, value in given.items() if name not in ("probe", "set")}
-        Options(output=settings.pop("output", ""), **settings)
+        given = vars(command_parser().parse_args(arguments))
+        command = given.pop("command")
+        target = given.pop("target", None)
+        _check_options(given)
         del sys.argv[1:]  # PETSc would read them as its own options
         _import_stack(is_whole_process=arguments is None)
     except InputError as error:
@@ -47,9 +38,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return execute(command, target, given)
 
 
+def _check_options(given: dict[str, Any]) -> None:
+    options = {name: value for name, value in given.items() if name not in ("probe", "set")}
+    options.setdefault("output", "")  # the default folder is chosen later
+    Options(**options)
+
+
 def _import_stack(is_whole_process: bool) -> None:
-    """The first import refuses a stack that adaptpp cannot run on. Modules leave no garbage, and
-    searching them for it, now and at the exit, would take a fifth of a short run."""
+    """Import Firedrake and the library, or refuse a stack that adaptpp cannot run on."""
+    # Modules leave no garbage. To search them, now and at the exit, takes a fifth of a short run.
     if is_whole_process:
         gc.disable()
     start()
@@ -61,144 +58,8 @@ def _import_stack(is_whole_process: bool) -> None:
 
 
 def _launcher_rank() -> int:
-    names = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
-    return next((int(os.environ[name]) for name in names if name in os.environ), 0)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="adaptpp", description="Adaptive superconvergent mixed finite elements.")
-    parser.add_argument("--version", action="version", version=f"adaptpp {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name,
-            help=summary,
-            description=summary,
-            epilog=epilog,
-            argument_default=argparse.SUPPRESS,
-            allow_abbrev=False,
-        )
-
-    run = command("run", "solve a case adaptively", STATUSES)
-    run.add_argument("target", metavar="CASE", help=CASE_HELP)
-    _add_method(run)
-    _add_run_options(run)
-    check = command("check", "test a plugin's convergence rates on a manufactured solution")
-    check.add_argument(
-        "target", metavar="CASE", help=f"{CASE_HELP}; or a plugin, as NAME or FILE.py:CLASS"
-    )
-    _add_method(check)
-    info = command("info", "show the cells, parts, tags and data of a mesh or a case")
-    info.add_argument("target", metavar="FILE", help=f"a mesh file; or a case: {CASE_HELP}")
-    plot = command("plot", "draw the pictures and the report of a run again")
-    plot.add_argument("target", metavar="DIR", help="the output folder of the run")
-    command("list", "show the plugins and the built-in cases")
-    return parser
-
-
-def _add_method(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--degree", type=_degree, metavar="P", help="of the flux (1), or auto to suit the tolerance"
-    )
-    parser.add_argument("--family", type=str.upper, choices=CHOICES["family"], help="(BDM)")
-    parser.add_argument(
-        "--set",
-        type=_assignment,
-        action="append",
-        metavar="NAME=VALUE",
-        help="change one of the case's parameters; may be repeated",
-    )
-
-
-def _add_run_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--estimator",
-        choices=CHOICES["estimator"],
-        help="what to mark on (auto: eta and oscillation)",
-    )
-    marking = parser.add_mutually_exclusive_group()
-    marking.add_argument(
-        "--theta",
-        type=float,
-        metavar="T",
-        help="Doerfler's bulk fraction (0.5); without it, a tolerance sizes the meshes",
-    )
-    marking.add_argument("--uniform", action="store_true", help="refine every cell")
-    add(
-        "--levels",
-        type=int,
-        metavar="N",
-        help=f"make N solves ({DEFAULT_LEVELS} without another limit)",
-    )
-    add("--max-cells", type=int, metavar="N", help="stop before a mesh with more cells")
-    add("--tol", type=float, metavar="E", help="stop when the energy error of the flux is below E")
-    add("--rtol", type=float, metavar="E", help="the same, relative to the flux's energy norm")
-    add("--goal-tol", type=float, metavar="E", help="refine until each goal's error is below E")
-    add("--goal-rtol", type=float, metavar="E", help="the same, relative to the goal's size")
-    add("--solver", choices=CHOICES["solver"], help="for the trace system (auto: by its size)")
-    add("--output", metavar="DIR", help="folder for the results (a new one in runs/)")
-    add(
-        "--resume", action="store_true", help="continue from the folder's checkpoint, if it has one"
-    )
-    add("--overwrite", action="store_true", help="replace the results in the folder")
-    add("--fields", choices=CHOICES["fields"], help="levels whose ParaView files are kept (all)")
-    add(
-        "--wall-time",
-        type=_seconds,
-        metavar="TIME",
-        help="stop in time to resume: seconds or H:MM:SS",
-    )
-    add(
-        "--probe",
-        type=_point,
-        action="append",
-        metavar="X,Y[,Z]",
-        help="record nu_h at a point; may be repeated",
-    )
-    add(
-        "--line",
-        dest="lines",
-        type=_line,
-        action="append",
-        metavar="X,Y:X,Y[:N]",
-        help="write the fields at N points (201) of a line to lines.csv; may be repeated",
-    )
-    add("--title", metavar="TEXT", help="the heading of the report (the case's name)")
-
-
-def _degree(text: str) -> int | str:
-    try:
-        return int(text)
-    except ValueError:
-        return text.lower()
-
-
-def _seconds(text: str) -> float:
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
-    try:
-        return float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither seconds nor H:MM:SS") from None
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    name, _, value = map(str.strip, text.partition("="))
-    if not (name and value):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a setting like rate=2.5")
-    return name, value
-
-
-def _point(text: str) -> list[float]:
-    try:
-        return [float(coordinate) for coordinate in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a point like 0.5,0.25") from None
-
-
-def _line(text: str) -> list[object]:
-    if not (parts := re.fullmatch(r"([^:]+):([^:]+)(?::(\d{1,9}))?", text)):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a line like 0,0.5:1,0.5")
-    return [_point(parts[1]), _point(parts[2]), *([int(parts[3])] if parts[3] else [])]
+    """This process's rank, before MPI has started."""
+    for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"):
+        if name in os.environ:
+            return int(os.environ[name])
+    return 0

@@ -4,24 +4,28 @@ It is one HDF5 file. PETSc writes the DMPlex in parallel, and the dataset "adapt
 as JSON.
 """
 
+import errno
 import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import inserted_options
 
-from ..backend.parallel import Comm, on_first_rank
+from ..backend.parallel import Comm, is_out_of_memory, on_first_rank
 from ..backend.types import Plex
 from ..case.exceptions import InputError
 from ..mesh import plexes
-from .folder import draft_of, publish
+from .folder import drafting, publish, require_room
 
 FORMAT = 1
 PLEX_NAME = "mesh"
 PLEX_STORAGE = {"dm_plex_view_hdf5_storage_version": "3.0.0"}
+HEADER_BYTES = 2**17
+GROUP_BYTES = 2**13  # for each value of a label
 
 
 @dataclass(frozen=True)
@@ -34,26 +38,51 @@ class Progress:
 
 
 def save(path: Path, plex: Plex, progress: Progress, comm: Comm) -> None:
+    """Replace the file at `path`, or leave it whole and raise an OSError."""
+    text = json.dumps(vars(progress))
+    # HDF5 does not recover from a write that fails, so the room is tried first.
+    size = _most_bytes(plex, comm) + len(text)
+    on_first_rank(comm, lambda: require_room(path, size))
     plex.setName(PLEX_NAME)
-    try:
-        viewer = PETSc.ViewerHDF5().create(str(draft_of(path)), "w", comm=comm)
-        viewer.pushFormat(PETSc.Viewer.Format.HDF5_PETSC)
-        with inserted_options(parameters=PLEX_STORAGE, options_prefix=""):
-            plex.view(viewer)
-        viewer.destroy()
-    except PETSc.Error:
-        raise OSError(
-            f"cannot write {path}. Free some disk space, and continue with --resume."
-        ) from None
+    with drafting(path) as draft:
+        try:
+            viewer = PETSc.ViewerHDF5().create(str(draft), "w", comm=comm)
+            viewer.pushFormat(PETSc.Viewer.Format.HDF5_PETSC)
+            with inserted_options(parameters=PLEX_STORAGE, options_prefix=""):
+                plex.view(viewer)
+            viewer.destroy()
+        except PETSc.Error as error:
+            if is_out_of_memory(error):
+                raise
+            raise OSError(errno.ENOSPC, "HDF5 failed, as it does on a full disk") from None
     comm.Barrier()
 
     def complete() -> None:
-        with h5py.File(draft_of(path), "r+", locking=False) as file:
-            file.attrs["adaptpp_format"] = FORMAT
-            file["adaptpp"] = json.dumps(vars(progress))
-        publish(path)
+        with drafting(path) as draft:
+            with h5py.File(draft, "r+", locking=False) as file:
+                file.attrs["adaptpp_format"] = FORMAT
+                file["adaptpp"] = text
+            publish(path)
 
     on_first_rank(comm, complete)
+
+
+def _most_bytes(plex: Plex, comm: Comm) -> int:
+    """An upper estimate of the room that PETSc's HDF5 format takes for the DMPlex."""
+    integers = 0
+    for depth in range(plex.getDepth() + 1):
+        start, end = plex.getDepthStratum(depth)
+        # A vertex has five entries in sections. Other points have a cone, and its orientations.
+        integers += (end - start) * (1 + (2 * (depth + 1) if depth else 5))
+    groups = 0
+    for index in range(plex.getNumLabels()):
+        label = plex.getLabel(plex.getLabelName(index))
+        values = label.getValueIS().getIndices().tolist()
+        integers += sum(label.getStratumSize(value) for value in values)
+        groups += 1 + len(values)
+    coordinates = plex.getCoordinatesLocal().getLocalSize()
+    own = integers * np.dtype(PETSc.IntType).itemsize + 8 * coordinates + GROUP_BYTES * groups
+    return HEADER_BYTES + comm.allreduce(own)
 
 
 def read_progress(path: Path) -> Progress | None:

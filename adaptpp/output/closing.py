@@ -11,21 +11,25 @@ from ..strategy.stopping import Ending
 from .facts import facts_of, read_facts, write_facts
 from .folder import LINES, write_atomically
 from .level_piece import piece_of
-from .line_profiles import line_table
+from .line_profiles import line_table, saved_lines
 from .pictures import present
 
 
 def write_results(
     folder: Path, level: Level, rows: Sequence[Row], options: Options, ending: Ending
 ) -> None:
-    comm, has_fields = level.problem.comm, options.fields != "none"
-    earlier = comm.bcast(on_first_rank(comm, lambda: read_facts(folder)))
-    pieces = [piece_of(level)] if has_fields or options.lines else []
-    if options.lines:
-        table = line_table(options.lines, pieces[0], level.problem.domain)
+    """The lines, the pictures and the report of the last level. Collective."""
+    comm = level.problem.comm
+    has_fields = options.fields != "none"
+    lines = options.lines
+    if not lines:  # a resumed run keeps those of the job before it
+        dimension = level.problem.dimension
+        lines = comm.bcast(on_first_rank(comm, lambda: saved_lines(folder / LINES, dimension)))
+    pieces = [piece_of(level)] if has_fields or lines else []
+    if lines:
+        table = line_table(lines, pieces[0], level.problem.domain)
         on_first_rank(comm, lambda: write_atomically(folder / LINES, table.to_csv(index=False)))
-    elif earlier.level != len(rows) - 1:
-        on_first_rank(comm, lambda: (folder / LINES).unlink(missing_ok=True))  # of an earlier level
+    earlier = comm.bcast(on_first_rank(comm, lambda: read_facts(folder)))
     facts = facts_of(level, options, ending, earlier)
     on_first_rank(comm, lambda: write_facts(folder, facts))
     present(folder, rows, facts, pieces if has_fields else None, comm)

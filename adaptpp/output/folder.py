@@ -5,11 +5,13 @@ import fcntl
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from ..backend.parallel import NO_ROOM
 from ..case.exceptions import InputError
+from .origin import write_origin
 
 HISTORY = "history.csv"
 CHECKPOINT = "checkpoint.h5"
@@ -42,9 +44,7 @@ def claim(folder: Path, resume: bool, overwrite: bool) -> IO[bytes]:
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / LOCK).open("ab")
     except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}. Choose another folder."
-        ) from None
+        raise unwritable(folder, error) from None
     try:
         _acquire(lock, folder)
         if resume and (folder / HISTORY).exists() and not (folder / CHECKPOINT).exists():
@@ -59,7 +59,13 @@ def claim(folder: Path, resume: bool, overwrite: bool) -> IO[bytes]:
     except InputError:
         lock.close()
         raise
+    if not results(folder):
+        write_origin(folder)
     return lock
+
+
+def unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"cannot write to {folder}: {error.strerror}. Choose another folder.")
 
 
 def _acquire(lock: IO[bytes], folder: Path) -> None:
@@ -84,13 +90,19 @@ def _acquire(lock: IO[bytes], folder: Path) -> None:
 def _locks_are_local(folder: Path) -> bool:
     """Lustre and NFS can be mounted to grant a lock that other nodes do not see."""
     try:
-        mounts = [line.split() for line in MOUNTS.read_text(errors="replace").splitlines()]
+        mounts = MOUNTS.read_text(errors="replace").splitlines()
     except OSError:
         return False
-    options = {Path(m[1].replace(r"\040", " ")): m[3].split(",") for m in mounts if len(m) > 3}
+    options = {}
+    for mount in mounts:
+        words = mount.split()  # the device, the place, the type and the options
+        if len(words) > 3:
+            options[Path(words[1].replace(r"\040", " "))] = words[3].split(",")
     real = folder.resolve()
-    own = next((options[place] for place in (real, *real.parents) if place in options), [])
-    return not LOCAL_LOCKS.isdisjoint(own)
+    for place in (real, *real.parents):
+        if place in options:
+            return not LOCAL_LOCKS.isdisjoint(options[place])
+    return False
 
 
 def results(folder: Path) -> list[Path]:
@@ -99,8 +111,10 @@ def results(folder: Path) -> list[Path]:
 
 
 def clear(folder: Path) -> None:
+    """Remove the results, to make way for those of the running case."""
     for path in results(folder):
         path.unlink()
+    write_origin(folder)
 
 
 @contextmanager
@@ -117,6 +131,30 @@ def draft_of(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
 
 
+@contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """The draft of `path`. If writing it fails, it is removed, and the error names `path`."""
+    try:
+        yield draft_of(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft_of(path).unlink()
+        raise OSError(error.errno, error.strerror, str(path.absolute())) from None
+
+
+def require_room(path: Path, size: int) -> None:
+    """Raise the system's error if the disk or the user's limits leave no `size` bytes for it."""
+    with drafting(path) as draft:
+        with draft.open("wb") as file:
+            try:
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, size)
+            except OSError as error:
+                if error.errno in NO_ROOM:  # any other means that the file system cannot tell
+                    raise
+        draft.unlink()
+
+
 def publish(path: Path) -> None:
     """Put the finished draft in the place of `path`, in one step that outlasts a power cut."""
     with draft_of(path).open("rb") as draft:
@@ -126,8 +164,6 @@ def publish(path: Path) -> None:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """For what --resume can restore, so it does not wait for the disk."""
-    try:
-        draft_of(path).write_bytes(content.encode() if isinstance(content, str) else content)
-        draft_of(path).replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    with drafting(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.replace(path)

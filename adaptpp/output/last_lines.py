@@ -1,19 +1,35 @@
 """What a run prints as it ends."""
 
+from pathlib import Path
+
 from ..case.columns import Row
 from ..strategy.level import Level
+from .folder import REPORT
+from .readings import flows, probes, round_off_columns, side_names
 
 SHOWN_READINGS = 20
+DIGITS = 6
 
 
-def last_lines(level: Level, row: Row, message: str) -> str:
-    """The flows and probes of the history's last row, and the message of the run's ending."""
-    return "\n".join([*readings_in_words(row), message])
+def last_lines(level: Level, row: Row, message: str, folder: Path | None) -> str:
+    """The ending's message, which starts with the goals, and then what matters less. Collective.
 
+    Args:
+        level: The last level.
+        row: Its row of the history.
+        message: The goals, and why the run ended.
+        folder: Where the results are, if any were written.
+    """
+    round_off = round_off_columns(level)
+    readings = []
+    for flow in flows(row, side_names(level), round_off):
+        readings.append(f"  flow {flow.name} = {flow.in_words(DIGITS)}")
+    for probe in probes(row, level.problem.case.probes, round_off):
+        readings.append(f"  value at {probe.name} = {probe.in_words(DIGITS)}")
 
-def readings_in_words(row: Row) -> list[str]:
-    names = [name for name in row if name.startswith(("flux_", "nu_at_"))]
-    lines = [f"  {name} = {row[name]:.6g}" for name in names[:SHOWN_READINGS]]
-    if len(names) > SHOWN_READINGS:
-        lines.append(f"  and {len(names) - SHOWN_READINGS} more in the history")
-    return ["Flows and probes, with no error figure:", *lines]
+    lines = [message, "Flows and probes, with no error figure:", *readings[:SHOWN_READINGS]]
+    if len(readings) > SHOWN_READINGS:
+        lines.append(f"  and {len(readings) - SHOWN_READINGS} more in the history")
+    if folder is not None:
+        lines.append(f"The results are in {folder}. Start with {REPORT}.")
+    return "\n".join(lines)

@@ -1,13 +1,15 @@
-"""The fields along straight lines."""
+"""The fields along straight lines. A line is (start, end) or (start, end, number of points)."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..backend.parallel import anywhere, total
+from ..backend.parallel import anywhere
 from ..case.exceptions import InputError
 from ..case.lines import DEFAULT_POINTS
 from ..data.transfer import cells_containing
@@ -22,36 +24,69 @@ def check_lines(lines: Sequence[Any], domain: Domain) -> None:
         name = f"the line from {place(line[0])} to {place(line[1])}"
         if len(line[0]) != geometry.dimension:
             raise InputError(f"{name} needs {geometry.dimension} coordinates for each end.")
-        if not anywhere(
-            geometry.comm, len(cells_containing(domain.control_points, _points(line))[0])
-        ):
+        rows, _, _ = cells_containing(domain.control_points, _points(line))
+        if not anywhere(geometry.comm, len(rows) > 0):
             raise InputError(f"{name} has no point in the mesh. Move it, or give it more points.")
 
 
 def line_table(lines: Sequence[Any], piece: Piece, domain: Domain) -> pd.DataFrame:
     """A row for each point, with the mean where cells meet and no values outside the mesh."""
-    comm, tables = domain.mesh.comm, []
+    tables = []
     for number, line in enumerate(lines, start=1):
-        points = _points(line)
-        rows, cells, coordinates = cells_containing(domain.control_points, points)
-        counts = total(comm, np.bincount(rows, minlength=len(points))[None])
-        distance = np.linalg.norm(points - points[0], axis=1)
-        columns = [("line", np.full(len(points), number)), ("distance", distance)]
-        columns += zip("xyz", points.T, strict=False)
-        for name, nodal in piece.fields.items():
-            if name == "nu" and "u" not in piece.fields:
-                continue  # each species has a field of its own
-            sums = np.zeros((len(points), *nodal.shape[2:]))
-            np.add.at(
-                sums, rows, np.einsum("pn,pn...->p...", piece.basis(coordinates), nodal[cells])
-            )
-            means = comm.allreduce(sums).reshape(len(points), -1).T / np.where(
-                counts, counts, np.nan
-            )
-            columns += zip(_titles(name, nodal.shape[2:], piece.dimension), means, strict=True)
-        names, values = zip(*columns, strict=True)
-        tables.append(pd.DataFrame(dict(enumerate(values))).set_axis(names, axis=1))
+        table = _along(_points(line), piece, domain)
+        table.insert(0, "line", number, allow_duplicates=True)
+        tables.append(table)
     return pd.concat(tables)
+
+
+def read_line_table(path: Path, dimension: int = 2) -> pd.DataFrame | None:
+    """What `line_table` gave, or None if there is no such file."""
+    if not path.exists():
+        return None
+    try:
+        table = pd.read_csv(path, dtype=str).astype(float)  # exact in every pandas
+        places = table[["line", "distance", *"xyz"[:dimension]]].to_numpy()
+        if len(places) and np.isfinite(places).all():
+            return table
+    except (ValueError, KeyError):
+        pass
+    warnings.warn(
+        f"{path} is not as adaptpp wrote it, so it is neither drawn nor brought up to date.",
+        stacklevel=1,
+    )
+    return None
+
+
+def saved_lines(path: Path, dimension: int) -> list[Any]:
+    """The lines whose points the file has."""
+    table = read_line_table(path, dimension)
+    if table is None:
+        return []
+    lines = []
+    for _, rows in table.groupby("line"):
+        points = rows[list("xyz"[:dimension])].to_numpy()
+        lines.append((points[0], points[-1], len(points)))
+    return lines
+
+
+def _along(points: np.ndarray, piece: Piece, domain: Domain) -> pd.DataFrame:
+    comm = domain.mesh.comm
+    rows, cells, coordinates = cells_containing(domain.control_points, points)
+    counts = comm.allreduce(np.bincount(rows, minlength=len(points)))
+    divisors = np.where(counts > 0, counts, np.nan)
+    basis = piece.basis(coordinates)
+    titles = ["distance", *"xyz"[: piece.dimension]]
+    columns = [np.linalg.norm(points - points[0], axis=1), points]
+    for name, nodal in piece.fields.items():
+        if name == "nu" and piece.has_species:
+            continue  # each species has a field of its own
+        shape = nodal.shape[2:]
+        sums = np.zeros((len(points), *shape))
+        np.add.at(sums, rows, np.einsum("pn,pn...->p...", basis, nodal[cells]))
+        sums = comm.allreduce(sums).reshape(len(points), -1)
+        columns.append(sums / divisors[:, None])
+        titles += _titles(name, shape, piece.dimension)
+    return pd.DataFrame(np.column_stack(columns), columns=titles)
 
 
 def _points(line: Any) -> np.ndarray:
@@ -59,7 +94,13 @@ def _points(line: Any) -> np.ndarray:
 
 
 def _titles(name: str, shape: tuple[int, ...], dimension: int) -> list[str]:
-    """A spreadsheet would take a name that starts with a sign for a formula."""
-    axes = ["xyz"[:n] if n == dimension else [str(i + 1) for i in range(n)] for n in shape]
-    name = "'" * (name.lstrip()[0] in "=+-@") + name
-    return [name + "_" * bool(index) + "".join(index) for index in product(*axes)]
+    """Of a field's columns, such as q_x and q_y."""
+    if name.lstrip()[0] in "=+-@":
+        name = "'" + name  # a spreadsheet would take it for a formula
+    if not shape:
+        return [name]
+    axes = []
+    for extent in shape:
+        numbers = [str(number) for number in range(1, extent + 1)]
+        axes.append(list("xyz"[:extent]) if extent == dimension else numbers)
+    return [f"{name}_{''.join(index)}" for index in product(*axes)]

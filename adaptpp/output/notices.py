@@ -14,22 +14,29 @@ def noted_warnings() -> list[str]:
 
 
 @contextmanager
-def noting_warnings() -> Iterator[None]:
-    """Each is also passed on, once, to the filters and the display that were there before."""
-    filters, show, noted = list(warnings.filters), warnings.showwarning, []
+def noting_warnings(noted: list[str] | None = None) -> Iterator[None]:
+    """Note each warning, and pass it on once to the filters and the display that were there.
+
+    Args:
+        noted: The warnings so far, which it adds to. By default there are none.
+    """
+    texts = [] if noted is None else noted
+    filters = list(warnings.filters)
+    show = warnings.showwarning
 
     def note(
         message: Any, category: Any, filename: str, lineno: int, file: Any = None, line: Any = None
     ) -> None:
         if category is not UserWarning:
             show(message, category, filename, lineno, file, line)
-        elif str(message) not in noted:
-            noted.append(str(message))
+        elif str(message) not in texts:
+            texts.append(str(message))
             with warnings.catch_warnings():
-                warnings.filters, warnings.showwarning = filters, show
+                warnings.filters = filters
+                warnings.showwarning = show
                 warnings.warn_explicit(message, category, filename, lineno, "adaptpp")
 
-    token = _NOTED.set(noted)
+    token = _NOTED.set(texts)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("always", category=UserWarning, module=r"adaptpp(\.|$)")

@@ -1,13 +1,11 @@
 """The pictures and the report: as a run ends, or again from the files in its folder."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from ..backend.parallel import Comm, on_first_rank, raise_anywhere
 from ..case.columns import Column, Row
-from ..case.exceptions import InputError
 from .drawing.canvas import Canvas
 from .drawing.convergence import convergence_picture
 from .drawing.maps import Names
@@ -16,6 +14,7 @@ from .drawing.solution import solution_picture
 from .facts import Facts, read_facts
 from .folder import CONVERGENCE_PICTURE, HISTORY, LINES, REPORT, SOLUTION_PICTURE, write_atomically
 from .history import read_history
+from .line_profiles import read_line_table
 from .paraview import SavedPieces
 from .piece import Piece
 from .report import report
@@ -34,8 +33,12 @@ def present(
         canvases["Convergence"] = convergence_picture(rows, facts.goals if is_current else {})
         pngs = {title: canvas.png() for title, canvas in canvases.items() if canvas}
         files = {CONVERGENCE_PICTURE: pngs["Convergence"], SOLUTION_PICTURE: pngs.get("Solution")}
-        if is_current:
-            files[REPORT] = report(facts, rows, pngs).encode()
+        files[REPORT] = report(facts, rows, pngs).encode() if is_current else None
+        if not is_current:
+            warnings.warn(
+                f"the run in {folder} has not ended, so it has no report. Continue with --resume.",
+                stacklevel=1,
+            )
         for name, content in files.items():
             if content:
                 write_atomically(folder / name, content)
@@ -54,7 +57,5 @@ def present_again(folder: Path, comm: Comm) -> list[Path]:
 
 
 def _profiles(path: Path) -> Canvas | None:
-    try:
-        return profiles_picture(pd.read_csv(path)) if path.exists() else None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is not as adaptpp wrote it. Remove it.") from None
+    table = read_line_table(path)
+    return None if table is None else profiles_picture(table)

@@ -18,6 +18,7 @@ from ..strategy.accuracy import is_guaranteed
 from ..strategy.level import Level
 from ..strategy.stopping import Ending
 from . import checkpoint, folder
+from .facts import withdraw_report
 from .fingerprint import CURVES, differences, fingerprint, is_enclosed
 from .history import as_csv, as_frame
 from .last_lines import last_lines
@@ -113,6 +114,7 @@ class Recorder:
                 stacklevel=1,
             )
         self.rows = list(saved.rows)
+        on_first_rank(self.comm, lambda: withdraw_report(path.parent))
         self._write_history()
         with folder.by_short_name(path) as name:
             return saved.rows, checkpoint.load_plex(name, self.comm), saved.blocked
@@ -143,8 +145,7 @@ class Recorder:
 
             self._save()
             write_results(path, level, self.rows, self.options, ending)
-            self._say(f"The results are in {path}. Start with {folder.REPORT}.")
-        self._say(last_lines(level, self.rows[-1], ending.message))
+        self._say(last_lines(level, self.rows[-1], ending.message, self.folder))
 
     def _save(self) -> None:
         if self.folder is not None and self.unsaved is not None:

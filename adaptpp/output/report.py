@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from ..case.columns import Column, GoalColumns, Row
 from ..strategy.accuracy import is_guaranteed
+from . import readings
 from .facts import Facts
 
 STYLE = """
@@ -47,18 +48,16 @@ GOAL_TERMS = (
 )
 NO_FIGURE = "These have no error figure. Goals have one."
 FLOWS = "The integrals of q.n, outward on the boundary, without an advected part. "
+DIGITS = 7
 IN_HISTORY = (Column.ETA, Column.OSCILLATION, Column.BOUND, Column.ERR_Q_L2, Column.ERR_NU_L2)
 
 
 def report(facts: Facts, rows: Sequence[Row], pictures: Mapping[str, bytes]) -> str:
     """`pictures` are PNG files, by the keys of `CAPTIONS`."""
-    root, row = Element("html", lang="en"), rows[-1]
-    head, body = SubElement(root, "head"), SubElement(root, "body")
-    SubElement(head, "meta", charset="utf-8")
-    SubElement(head, "meta", {"http-equiv": "Content-Security-Policy", "content": POLICY})
-    SubElement(head, "meta", name="viewport", content="width=device-width, initial-scale=1")
-    _add(head, "title", facts.title)
-    _add(head, "style", STYLE)
+    row = rows[-1]
+    root = Element("html", lang="en")
+    _add_head(root, facts.title)
+    body = SubElement(root, "body")
     _add(body, "h1", facts.title)
     _add(body, "p", facts.message).set("class", facts.status)
     _table(body, "Goals", ("goal", "value"), facts.goals.items())
@@ -73,9 +72,19 @@ def report(facts: Facts, rows: Sequence[Row], pictures: Mapping[str, bytes]) -> 
         _add(figure, "figcaption", CAPTIONS[title])
     _table(body, "Case", (), facts.case)
     _table(body, "Options", (), facts.options.items())
-    _table(body, "Levels", *_levels(rows, facts.goals))
+    formats = _level_formats(rows, facts.goals)
+    _table(body, "Levels", list(formats), [_level_entries(row, formats) for row in rows])
     _table(body, "Versions", (), facts.versions.items())
     return "<!DOCTYPE html>\n" + tostring(root, encoding="unicode", method="html")
+
+
+def _add_head(root: Element, title: str) -> None:
+    head = SubElement(root, "head")
+    SubElement(head, "meta", charset="utf-8")
+    SubElement(head, "meta", {"http-equiv": "Content-Security-Policy", "content": POLICY})
+    SubElement(head, "meta", name="viewport", content="width=device-width, initial-scale=1")
+    _add(head, "title", title)
+    _add(head, "style", STYLE)
 
 
 def _terms(facts: Facts, row: Row) -> list[str]:
@@ -84,49 +93,63 @@ def _terms(facts: Facts, row: Row) -> list[str]:
             f"Nothing here is guaranteed, as {facts.no_bound}.",
             "The error figures are estimates. The true error may be larger.",
         ]
-    return [*GUARANTEED, *[GOAL_TERMS] * bool(facts.goals)]
+    return [*GUARANTEED, GOAL_TERMS] if facts.goals else list(GUARANTEED)
 
 
-def _flows(facts: Facts, row: Row) -> Iterable[tuple[str, str]]:
-    for column, flow in row.items():
-        if column.startswith("flux_"):
-            tag = column.removeprefix("flux_")
-            side = facts.sides.get(tag.partition("_")[0])
-            yield f"{tag} ({side})" if side else tag, f"{flow:.7g}"
+def _flows(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
+    for flow in readings.flows(row, facts.sides, facts.round_off):
+        yield flow.name, flow.in_words(DIGITS)
 
 
 def _probes(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
-    values: dict[str, list[str]] = {name: [] for name in facts.probes}
-    for column, value in row.items():
-        if column.startswith("nu_at_"):
-            values[column.split("_")[2]].append(f"{value:.7g}")
-    for name, at in facts.probes.items():
-        yield name, f"({', '.join(f'{x:.10g}' for x in at)})", ", ".join(values[name])
+    probes = readings.probes(row, list(facts.probes.values()), facts.round_off)
+    for number, probe in zip(facts.probes, probes, strict=True):
+        yield number, probe.name, probe.in_words(DIGITS)
 
 
-def _levels(rows: Sequence[Row], goals: Iterable[str]) -> tuple[list[str], list[list[str]]]:
-    styles: dict[str, str] = dict.fromkeys((Column.LEVEL, Column.CELLS, Column.DOFS), ",.0f")
-    styles |= dict.fromkeys(IN_HISTORY, ".2e")
+def _level_formats(rows: Sequence[Row], goals: Iterable[str]) -> dict[str, str]:
+    """The columns of the table of levels that have any value, with the format of each."""
+    formats: dict[str, str] = dict.fromkeys((Column.LEVEL, Column.CELLS, Column.DOFS), ",.0f")
+    formats |= dict.fromkeys(IN_HISTORY, ".2e")
     for name in goals:
-        styles |= zip(GoalColumns.of(name)[:2], (".10g", ".2e"), strict=True)
-    known = [{name: value for name, value in row.items() if math.isfinite(value)} for row in rows]
-    names = [name for name in styles if any(name in row for row in known)]
-    return names, [[format(row[n], styles[n]) if n in row else "" for n in names] for row in known]
+        columns = GoalColumns.of(name)
+        formats[columns.value] = ".10g"
+        formats[columns.error] = ".2e"
+    filled = set()
+    for row in rows:
+        filled |= {name for name, value in row.items() if math.isfinite(value)}
+    return {name: style for name, style in formats.items() if name in filled}
+
+
+def _level_entries(row: Row, formats: Mapping[str, str]) -> list[str]:
+    entries = []
+    for name, style in formats.items():
+        value = row.get(name, math.nan)
+        entries.append(format(value, style) if math.isfinite(value) else "")
+    return entries
 
 
 def _table(
     body: Element, title: str, header: Sequence[str], rows: Iterable[Sequence[str]], note: str = ""
 ) -> None:
-    if not (rows := list(rows)):
+    """Add a section with a table, unless it has no rows."""
+    rows = list(rows)
+    if not rows:
         return
     _add(body, "h2", title)
     table = SubElement(SubElement(body, "div", {"class": "wide"}), "table")
-    for tag, texts in [("th", header)] * bool(header) + [("td", row) for row in rows]:
-        line = SubElement(table, "tr")
-        for text in texts:
-            _add(line, tag, text)
+    if header:
+        _table_row(table, "th", header)
+    for row in rows:
+        _table_row(table, "td", row)
     if note:
         _add(body, "p", note).set("class", "note")
+
+
+def _table_row(table: Element, tag: str, texts: Sequence[str]) -> None:
+    row = SubElement(table, "tr")
+    for text in texts:
+        _add(row, tag, text)
 
 
 def _items(body: Element, title: str, texts: Iterable[str]) -> None:

@@ -28,3 +28,9 @@ def test_another_firedrake_is_refused_at_the_start(tmp_path):
 def test_an_unsuitable_petsc_is_refused(build, message):
     with pytest.raises(InputError, match=message):
         require_build(*build)
+
+
+def test_variables_that_name_another_petsc_get_the_cure(tmp_path):
+    done = command("list", PETSC_DIR=str(tmp_path))
+    (message,) = done.stderr.splitlines()
+    assert done.returncode == 2 and "unset PETSC_DIR" in message

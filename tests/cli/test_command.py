@@ -24,7 +24,7 @@ def test_run_prints_levels_and_never_reuses_a_folder(tmp_path):
     for folder in ("lshape", "lshape-2"):
         done = command("run", "lshape", "--levels", 2, "--probe", "0.5,0.5", cwd=tmp_path)
         assert (done.returncode, done.stderr) == (0, "")
-        assert "guaranteed" in done.stdout.splitlines()[-1] and "rate" in done.stdout
+        assert "guaranteed" in done.stdout and "rate" in done.stdout
         assert history_in(tmp_path / "runs" / folder)["nu_at_1"][1] == pytest.approx(
             2 ** (-1 / 3), abs=5e-3
         )
@@ -34,9 +34,31 @@ def test_run_prints_levels_and_never_reuses_a_folder(tmp_path):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_last_lines_lead_with_the_goals_and_name_the_sides(tmp_path, capsys):
+    """u = 1 - 2x, which the first mesh holds exactly."""
+    (tmp_path / "slab.toml").write_text(
+        """equation = "poisson"\nmesh = { shape = "square" }\nprobes = [[0.5, 0.3], [0.25, 0.3]]
+        boundary = { left = { value = 1 }, right = { value = -1 }, "*" = { flux = 0 } }
+        goals = { loss = { flow = "right" } }"""
+    )
+    folder = tmp_path / "out"
+    assert main(["run", f"{tmp_path}/slab.toml", "--goal-tol=1e-3", f"--output={folder}"]) == 0
+    *readings, last = capsys.readouterr().out.splitlines()[-8:]
+    assert [line.strip() for line in readings] == [
+        "flow left = -2",
+        "flow right = 2",
+        "flow bottom = 0",
+        "flow top = 0",
+        "flow total = 0",
+        "value at (0.5, 0.3) = 0",
+        "value at (0.25, 0.3) = 0.5",
+    ]
+    assert str(folder) in last and "flux_1" in history_in(folder)
+
+
 def test_a_missed_tolerance_has_its_own_status(tmp_path):
     done = command("run", "lshape", "--tol", 1e-6, "--levels", 1, "--output", tmp_path)
-    assert done.returncode == 3 and "missed" in done.stdout.splitlines()[-1]
+    assert done.returncode == 3 and "missed" in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,9 @@ import pytest
 from PIL import Image
 
 from adaptpp import Case, InputError, Shape, adapt
+from adaptpp.case.options import Options
 from adaptpp.cli.main import main
+from adaptpp.loop import run
 from adaptpp.problems import Poisson
 from helpers import ROOT, SQUARE, command, gmsh_text
 
@@ -70,7 +72,7 @@ def test_the_report_has_the_case_and_its_results_with_names_as_text(tmp_path):
 
 def test_the_report_names_the_sides_of_a_shape(tmp_path):
     adapt(LOAD, levels=1, output=tmp_path, fields="none")
-    assert Page(tmp_path).after("3 (bottom)") == "0.25"
+    assert Page(tmp_path).after("bottom") == "0.25"
 
 
 def test_the_report_keeps_ignored_warnings_over_a_resume_and_says_what_is_estimated(tmp_path):
@@ -102,6 +104,30 @@ def test_lines_have_the_exact_values_and_gaps_outside_the_mesh(tmp_path):
     assert "Lines" in Page(tmp_path).texts
     adapt(case, levels=2, uniform=True, output=tmp_path, overwrite=True)
     assert not (tmp_path / "lines.csv").exists()
+
+
+def test_a_resumed_run_writes_its_lines_again(tmp_path):
+    lines = [((0, 0.3), (1, 0.7)), ((0.1, 0), (1 / 3, 1), 7)]
+    options = {"uniform": True, "fields": "none"}
+    adapt(LOAD, levels=1, output=tmp_path / "resumed", lines=lines, **options)
+    adapt(LOAD, levels=2, output=tmp_path / "resumed", resume=True, **options)
+    adapt(LOAD, levels=2, output=tmp_path / "unbroken", lines=lines, **options)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "resumed/lines.csv"), pd.read_csv(tmp_path / "unbroken/lines.csv")
+    )
+
+
+def test_a_resumed_run_that_is_killed_leaves_no_report_of_the_earlier_ending(tmp_path, capsys):
+    def kill(level):
+        raise SystemExit
+
+    adapt(LOAD, tol=0.1, output=tmp_path)
+    assert "met" in Page(tmp_path).after("Poisson", 3)
+    with pytest.raises(SystemExit):
+        run(LOAD, Options(tol=1e-4, output=tmp_path, resume=True), kill)
+    assert main(["plot", str(tmp_path)]) == 0
+    assert "has not ended" in capsys.readouterr().err
+    assert not (tmp_path / "report.html").exists()
 
 
 @pytest.mark.parametrize(

@@ -85,5 +85,5 @@ def test_goals_and_walls_on_three_ranks_and_after_a_resume(tmp_path):
     assert_same_history(*histories)
     assert holds_on_every_level(histories[1], "seepage", 2)
     assert holds_on_every_level(histories[1], "head", 2)
-    assert re.search(r"no error figure:\n(  .*\n)*  nu_at_1 = ", rest.stdout)
-    assert re.fullmatch(r"head = [12]\.\d+ \+- 0\.\d+ \(guaranteed\)", rest.stdout.splitlines()[-1])
+    assert re.search(r"no error figure:\n(  .*\n)*  value at ", rest.stdout)
+    assert re.search(r"^head = [12]\.\d+ \+- 0\.\d+ \(guaranteed\)$", rest.stdout, re.M)
