@@ -8,7 +8,8 @@ from .equation import Equation
 from .exceptions import InputError
 from .fields import Field
 from .goals import Goal, check_goals
-from .places import require_point, require_radius
+from .limits import MAX_PARAMETERS, MAX_WELLS, require_at_most
+from .places import require_point, require_probes, require_radius
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,19 @@ class Well:
 class Case:
     """What to solve.
 
-    `mesh` is a Firedrake mesh, a function that makes one, a `Shape` or a file. `boundary` maps
-    tag names or numbers to conditions, and "*" to the condition on the rest. A list of
-    conditions has one for each component. Given `exact`, the missing source and boundary data are
-    derived from it and the errors are reported. `exact_flux` is needed only where the flux law is
-    nonlinear in q or has a pressure. `probes` are points at which the history records nu_h.
-    `parameters` are numbers or formulas by name, for the formulas in all the fields. `wells` add
-    to the source, and `goals` are the numbers that get an interval or an error estimate.
+    Args:
+        equation: The PDE with its coefficients.
+        mesh: A Firedrake mesh, a function that makes one, a `Shape` or a file.
+        source: The right-hand side f.
+        boundary: The condition for each tag's name or number, and under "*" that on the rest.
+            A list of conditions has one for each component.
+        exact: The solution. Missing source and boundary data are derived from it, and the errors
+            are reported.
+        exact_flux: Needed only where the flux law is nonlinear in q or has a pressure.
+        probes: Points at which the history records nu_h.
+        parameters: Numbers or formulas by name, for the formulas in all the fields.
+        wells: Sources on discs or balls, which add to `source`.
+        goals: The numbers that get an interval or an error estimate.
     """
 
     equation: Equation
@@ -86,22 +93,36 @@ class Case:
             raise InputError(
                 f"a case needs an instance of an Equation, such as Poisson(), not {self.equation}."
             )
-        if not isinstance(self.boundary, Mapping | None):
-            raise InputError('boundary must be a dict, such as {"*": Dirichlet(0)}.')
-        for tag, condition in (self.boundary or {}).items():
-            each = condition if isinstance(condition, list | tuple) and condition else [condition]
-            if not all(isinstance(one, Condition) for one in each):
-                raise InputError(
-                    f"boundary {tag!r} is {condition!r}. Use Dirichlet(...), Flux(...), "
-                    "Robin(...) or TotalFlux(...)."
-                )
-        if not isinstance(self.parameters, Mapping):
-            raise InputError('parameters must be a dict, such as {"rate": 2.5}.')
-        if not (
-            isinstance(self.wells, Mapping)
-            and all(isinstance(w, Well) for w in self.wells.values())
-        ):
-            raise InputError('wells must be a dict, such as {"w1": Well((5, 3), 0.1, -1e-3)}.')
+        _check_boundary(self.boundary)
+        require_probes(self.probes)
+        _check_parameters(self.parameters)
+        _check_wells(self.wells)
         check_goals(self.goals)
         if self.exact is None and self.exact_flux is not None:
             raise InputError("exact_flux is given without exact. Give both.")
+
+
+def _check_boundary(boundary: Any) -> None:
+    if boundary is None:
+        return
+    if not isinstance(boundary, Mapping):
+        raise InputError('boundary must be a dict, such as {"*": Dirichlet(0)}.')
+    for tag, given in boundary.items():
+        conditions = given if isinstance(given, list | tuple) else [given]
+        if not conditions or not all(isinstance(condition, Condition) for condition in conditions):
+            raise InputError(
+                f"boundary {tag!r} is {given!r}. Use Dirichlet(...), Flux(...), Robin(...) or "
+                "TotalFlux(...)."
+            )
+
+
+def _check_parameters(parameters: Any) -> None:
+    if not isinstance(parameters, Mapping):
+        raise InputError('parameters must be a dict, such as {"rate": 2.5}.')
+    require_at_most(MAX_PARAMETERS, len(parameters), "parameters", "Put data in a raster.")
+
+
+def _check_wells(wells: Any) -> None:
+    if not (isinstance(wells, Mapping) and all(isinstance(well, Well) for well in wells.values())):
+        raise InputError('wells must be a dict, such as {"w1": Well((5, 3), 0.1, -1e-3)}.')
+    require_at_most(MAX_WELLS, len(wells), "wells", "Give their rates as a raster of the source.")

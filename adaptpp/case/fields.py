@@ -1,6 +1,6 @@
 """The forms that a coefficient or a datum can take."""
 
-import warnings
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -9,8 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .exceptions import InputError
-from .grids import ESRI_NODATA, read_grid
+from .exceptions import InputError, warn
+from .grids.grid import ESRI_NODATA, Grid
+from .grids.sources import grid_of_array, read_grid
+
+SINGLE_PRECISION = np.finfo(np.float32)
+USUAL_GAP_MARKS = (ESRI_NODATA, float(SINGLE_PRECISION.min))
 
 Field: TypeAlias = Any
 """A number, a function of the coordinate that returns UFL, a dict by material, a `Raster`,
@@ -32,106 +36,161 @@ class CellData:
 class Raster:
     """A field that is constant on each pixel of a regular grid.
 
-    `values` is an array or a `.npy` file, indexed [y, x] or [z, y, x], or an ESRI ASCII grid or a
-    CSV file, which have the north row first. `box` holds the grid's lower and upper corner, as in
-    ((0, 0), (2, 1)), and an ESRI grid has its own. Pixels that are NaN, masked or `nodata` are
-    `gaps`, which must lie outside the mesh. They take the value of the nearest other pixel.
+    Pixels that are NaN, masked or `nodata` are `gaps`, which must lie outside the mesh. They take
+    the value of the nearest other pixel. On a 3D mesh, a 2D raster holds at every height.
+
+    Args:
+        values: An array or a `.npy` file, indexed [y, x] or [z, y, x], or an ESRI ASCII grid or a
+            CSV file, which have the north row first.
+        box: The grid's lower and upper corner, as in ((0, 0), (2, 1)). An ESRI grid has its own.
+        nodata: The value that marks a gap.
     """
 
     values: Any
     box: Any = None
     nodata: float | None = None
     gaps: np.ndarray = field(init=False, repr=False)
+    _over_boxes: dict[bytes, "Raster"] = field(init=False, repr=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        name = str(self.values) if isinstance(self.values, str | PathLike) else "values"
+        is_file = isinstance(self.values, str | PathLike)
+        name = f"raster {self.values}" if is_file else "raster values"
         try:
-            values, own_box, own_nodata = _load(self.values)
-            box = _box(self.box, own_box, values)
-            gaps = _gaps(values, [own_nodata, self.nodata])
+            grid = read_grid(Path(self.values)) if is_file else grid_of_array(self.values)
+            box = _checked_box(self.box, grid)
+            gaps = _find_gaps(grid, self.nodata)
+            if grid.nodata is None and self.nodata is None:
+                _warn_of_usual_marks(grid, name)
+            self._hold(_with_gaps_filled(grid.values, gaps, box), box, gaps)
         except InputError as error:
-            raise InputError(f"raster {name}: {error}") from None
-        if (values[~gaps] == ESRI_NODATA).any() and own_nodata is None and self.nodata is None:
-            warnings.warn(
-                f"raster {name} holds {ESRI_NODATA:g}, which is taken as a value. If it marks a "
-                f"gap, give nodata = {ESRI_NODATA:g}.",
-                stacklevel=3,
-            )
-        if gaps.any():
-            from scipy.ndimage import distance_transform_edt
+            raise InputError(f"{name}: {error}") from None
+        except MemoryError:
+            raise InputError(f"{name}: it does not fit in memory. Clip or coarsen it.") from None
 
-            sizes = (box[1] - box[0])[::-1] / values.shape
-            values = values[tuple(distance_transform_edt(gaps, sizes, False, True))]
-        for key, value in (("values", values), ("box", box), ("gaps", gaps)):
-            object.__setattr__(self, key, value)
+    def _hold(self, values: np.ndarray, box: np.ndarray, gaps: np.ndarray) -> None:
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "box", box)
+        object.__setattr__(self, "gaps", gaps)
+
+    def over(self, box: np.ndarray) -> "Raster":
+        """The same pixels over another box. A 2D raster is the only layer of a 3D box.
+
+        The same box gives the same object, so that what is cached for it lasts through a run.
+        """
+        key = box.tobytes()
+        if key not in self._over_boxes:
+            shape = self.values.shape
+            if box.shape[1] > len(shape):
+                shape = (1, *shape)
+            other = copy(self)
+            other._hold(self.values.reshape(shape), box, self.gaps.reshape(shape))
+            vars(other).pop("gap_counts", None)
+            vars(other)["_over_boxes"] = {}
+            self._over_boxes[key] = other
+        return self._over_boxes[key]
+
+    @property
+    def pixel_counts(self) -> np.ndarray:
+        """Along x, y(, z)."""
+        return np.array(self.values.shape[::-1])
+
+    @property
+    def pixel_sizes(self) -> np.ndarray:
+        """Along x, y(, z)."""
+        return (self.box[1] - self.box[0]) / self.pixel_counts
 
     @cached_property
     def gap_counts(self) -> np.ndarray:
         """Entry [x, y(, z)] counts the gaps whose indices are all lower."""
-        counts = np.pad(self.gaps.T, (1, 0)).astype(np.int64)
+        counts = np.pad(self.gaps.T, (1, 0)).astype(np.int32)
         for axis in range(counts.ndim):
             counts.cumsum(axis, out=counts)
         return counts
 
 
-def _load(source: Any) -> tuple[np.ndarray, np.ndarray | None, float | None]:
-    try:
-        if isinstance(source, str | PathLike):
-            with Path(source).open("rb") as file:
-                is_array = file.read(6) == b"\x93NUMPY" or Path(source).suffix.lower() == ".npy"
-            if not is_array:
-                return read_grid(Path(source))
-            source = np.lib.format.open_memmap(source, mode="r")
-        values = np.asarray(source).astype(float, casting="same_kind")
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Check the path.") from None
-    except (ValueError, TypeError, EOFError) as error:
-        raise InputError(
-            f"{error}. Give an array of real numbers, or save one with numpy.save."
-        ) from None
-    if values.ndim not in (2, 3) or not values.size:
-        raise InputError(f"it has shape {values.shape}. Give a 2D or 3D array.")
-    if np.ma.is_masked(source):
-        values[source.mask] = np.nan
-    return values, None, None
+def pixel_values(raster: Raster, points: np.ndarray) -> np.ndarray:
+    """The raster at `points`, whose last axis is x, y(, z)."""
+    counts = raster.pixel_counts
+    scaled = (points - raster.box[0]) * (counts / (raster.box[1] - raster.box[0]))
+    index = np.clip(scaled.astype(int), 0, counts - 1)
+    along_axes = np.moveaxis(index, -1, 0)
+    return raster.values[tuple(along_axes[::-1])]
 
 
-def _box(given: Any, own: np.ndarray | None, values: np.ndarray) -> np.ndarray:
-    if given is None and own is None:
+def _checked_box(given: Any, grid: Grid) -> np.ndarray:
+    if given is None and grid.box is None:
         raise InputError("it has no box. Give its corners, as in box = [[x0, y0], [x1, y1]].")
     try:
-        box = np.array(own if given is None else given, dtype=float)
-    except (ValueError, TypeError):
+        box = np.array(grid.box if given is None else given, dtype=float)
+    except (ValueError, TypeError, OverflowError):
         box = np.empty(0)
-    if box.shape != (2, values.ndim) or not (np.isfinite(box).all() and all(box[0] < box[1])):
+    dimension = grid.values.ndim
+    if box.shape != (2, dimension) or not (np.isfinite(box).all() and (box[0] < box[1]).all()):
         raise InputError(
-            f"its box must be its lower and upper corner, with {values.ndim} coordinates each, "
-            f"not {given!r}."
+            f"its box must be its lower and upper corner, with {dimension} coordinates each, "
+            f"not {given!r:.80}."
         )
-    if own is not None and (np.abs(box - own) > 1e-6 * (own[1] - own[0])).any():
-        raise InputError(f"its header gives the box {own.tolist()}. Leave out the other box.")
+    if grid.box is not None:
+        sides = grid.box[1] - grid.box[0]
+        if (np.abs(box - grid.box) > 1e-6 * sides).any():
+            raise InputError(
+                f"its header gives the box {grid.box.tolist()}. Leave out the other box."
+            )
     return box
 
 
-def _gaps(values: np.ndarray, marks: list[Any]) -> np.ndarray:
-    gaps = np.isnan(values)
-    for mark in (mark for mark in marks if mark is not None):
-        if isinstance(mark, bool) or not isinstance(mark, int | float | np.number):
-            raise InputError(f"nodata must be a number, not {str(mark)[:40]!r}.")
-        # The ends of single precision, a common mark, are printed with any number of digits.
-        gaps |= np.isclose(values, mark, rtol=1e-5 * (abs(float(mark)) > 1e29), atol=0)
-    if np.isinf(values[~gaps]).any():
+def _find_gaps(grid: Grid, nodata: Any) -> np.ndarray:
+    gaps = np.isnan(grid.values)
+    for mark in (grid.nodata, nodata):
+        if mark is not None:
+            gaps |= _is_marked(grid, _checked_mark(mark))
+    if (np.isinf(grid.values) & ~gaps).any():
         raise InputError("it holds values that are not finite. Write NaN for a gap.")
     if gaps.all():
         raise InputError("it has only gaps. Export it again.")
     return gaps
 
 
-def pixel_values(raster: Raster, points: np.ndarray) -> np.ndarray:
-    """The raster at `points`, whose last axis is x, y(, z)."""
-    counts = np.array(raster.values.shape[::-1])
-    scaled = (points - raster.box[0]) * (counts / (raster.box[1] - raster.box[0]))
-    index = np.clip(scaled.astype(int), 0, counts - 1)
-    return raster.values[tuple(np.moveaxis(index, -1, 0)[::-1])]
+def _checked_mark(mark: Any) -> float:
+    is_real = isinstance(mark, int | float | np.integer | np.floating)
+    too_long = isinstance(mark, int) and mark.bit_length() > 1000
+    if isinstance(mark, bool) or not is_real or too_long:
+        raise InputError(f"nodata must be a number, not {str(mark)[:40]!r}.")
+    return float(mark)
+
+
+def _is_marked(grid: Grid, mark: float) -> np.ndarray:
+    """Which pixels hold the mark, although it or they were rounded to fewer digits.
+
+    Most rasters have passed through single precision, where -999.9 is -999.900024. Its ends, a
+    common mark, are printed with any number of digits.
+    """
+    tolerance = 1e-5 if abs(mark) > 1e29 else float(SINGLE_PRECISION.eps)
+    low, high = sorted([mark * (1 - tolerance), mark * (1 + tolerance)])
+    if np.dtype(grid.stored_as).kind in "iu" and abs(mark) < 2**53:
+        low = high = mark
+    marked = (grid.values >= low) & (grid.values <= high)
+    if grid.stored_as is np.float16:
+        with np.errstate(over="ignore"):
+            marked |= grid.values == float(np.float16(mark))
+    return marked
+
+
+def _warn_of_usual_marks(grid: Grid, name: str) -> None:
+    for mark in USUAL_GAP_MARKS:
+        if _is_marked(grid, mark).any():
+            warn(
+                f"{name} holds {mark:g}, which is taken as a value. If it marks a gap, give "
+                f"nodata = {mark:g}."
+            )
+
+
+def _with_gaps_filled(values: np.ndarray, gaps: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """Each gap takes the value of the nearest other pixel."""
+    if not gaps.any():
+        return values
+    from scipy.ndimage import distance_transform_edt
+
+    sizes = (box[1] - box[0])[::-1] / values.shape
+    nearest = distance_transform_edt(gaps, sizes, return_distances=False, return_indices=True)
+    return values[tuple(nearest)]

@@ -1,6 +1,7 @@
 """The numbers that a user asks for, and what a run finds for them."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal, localcontext
@@ -9,6 +10,7 @@ from typing import Any
 
 from .columns import GoalColumns
 from .exceptions import InputError
+from .limits import MAX_GOALS, require_at_most
 from .places import require_point, require_radius
 
 
@@ -88,6 +90,7 @@ def settled_digits(value: float, error: float) -> str:
 def check_goals(goals: Any) -> None:
     if not isinstance(goals, Mapping):
         raise InputError('goals must be a dict, such as {"loss": Flow("outside")}.')
+    require_at_most(MAX_GOALS, len(goals), "goals", "Split them between several runs.")
     for name, goal in goals.items():
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError(f"the name of the goal {name!r} is not plain text. Rename it.")
@@ -97,9 +100,10 @@ def check_goals(goals: Any) -> None:
 
 
 def require_own_columns(names: list[str]) -> None:
-    columns = [column for name in names for column in GoalColumns.of(name)]
-    if shared := [column for column in columns if columns.count(column) > 1]:
-        raise InputError(f"two goals would share the column {shared[0]!r}. Rename one.")
+    uses = Counter(column for name in names for column in GoalColumns.of(name))
+    for column, count in uses.items():
+        if count > 1:
+            raise InputError(f"two goals would share the column {column!r}. Rename one.")
 
 
 def _require_tag(tag: Any, owner: str) -> None:

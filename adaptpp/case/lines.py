@@ -15,14 +15,19 @@ def require_lines(lines: Any) -> None:
     if not isinstance(lines, list | tuple):
         raise InputError("lines must be a list, such as [((0, 0.5), (1, 0.5))].")
     for line in lines:
-        try:
-            start, end = line[:2]
-            (count,) = list(line[2:]) or [DEFAULT_POINTS]
-            is_good = 0 < math.dist(start, end) < math.inf and isinstance(count, Integral)
-        except (TypeError, ValueError, KeyError):
-            is_good = False
-        if not (is_good and 2 <= count <= MAX_POINTS):
+        if not _is_line(line):
             raise InputError(
                 f"{str(line)[:60]} is no line. Give two different ends, and then, if you wish, a "
                 f"number of points from 2 to {MAX_POINTS:,}."
             )
+
+
+def _is_line(line: Any) -> bool:
+    try:
+        if len(line) not in (2, 3):
+            return False
+        length = math.dist(line[0], line[1])
+        count = line[2] if len(line) == 3 else DEFAULT_POINTS
+    except (TypeError, ValueError, KeyError, OverflowError):
+        return False
+    return 0 < length < math.inf and isinstance(count, Integral) and 2 <= int(count) <= MAX_POINTS

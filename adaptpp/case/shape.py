@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import factorial, isfinite, prod
+from math import factorial, prod
 from numbers import Integral, Real
 
 from .exceptions import InputError, unknown
-from .places import require_point
+from .places import is_number, require_point
 
 DIMENSIONS = {"square": 2, "lshape": 2, "cube": 3, "fichera": 3}
 MAX_CELLS = 20_000_000
@@ -30,12 +30,13 @@ class Shape:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or self.name not in DIMENSIONS:
             raise unknown("shape", self.name, DIMENSIONS)
-        dimension = DIMENSIONS[self.name]
-        if not _positive(self.divisions, dimension, Integral):
+        dimension = self.dimension
+        if not _are_positive(self.divisions, dimension, Integral):
             raise InputError(
-                f"a shape's n must be a positive integer or {dimension} of them, not {self.n!r}."
+                f"a shape's n must be a positive integer or {dimension} of them, not "
+                f"{self.n!r:.60}."
             )
-        if self.size is not None and (self.notched or not _positive(self.size, dimension, Real)):
+        if self.size is not None and (self.notched or not _are_positive(self.size, dimension)):
             raise InputError(
                 f"size must be {dimension} positive lengths, and only for a square or a cube."
             )
@@ -43,13 +44,15 @@ class Shape:
             require_point(self.origin, "a shape's origin")
             if len(self.origin) != dimension:
                 raise InputError(f"a {self.name} is {dimension}D. Give its origin as many numbers.")
-        blocks = 2**dimension - 1 if self.notched else 1
-        cells = prod(self.divisions) * blocks * factorial(dimension)
-        if cells > MAX_CELLS:
+        if self.cell_count > MAX_CELLS:
             raise InputError(
-                f"this {self.name} would have {cells:,} cells, and the limit for a first mesh is "
-                f"{MAX_CELLS:,}. Lower n and let the run refine."
+                f"this {self.name} would have {self.cell_count:,} cells, and the limit for a first "
+                f"mesh is {MAX_CELLS:,}. Lower n and let the run refine."
             )
+
+    @property
+    def dimension(self) -> int:
+        return DIMENSIONS[self.name]
 
     @property
     def notched(self) -> bool:
@@ -57,13 +60,17 @@ class Shape:
 
     @property
     def divisions(self) -> Sequence[int]:
-        return self.n if isinstance(self.n, Sequence) else [self.n] * DIMENSIONS[self.name]
+        """Along each axis."""
+        return self.n if isinstance(self.n, Sequence) else [self.n] * self.dimension
+
+    @property
+    def cell_count(self) -> int:
+        unit_boxes = 2**self.dimension - 1 if self.notched else 1
+        grid_boxes = unit_boxes * prod(map(int, self.divisions))
+        return grid_boxes * factorial(self.dimension)
 
 
-def _positive(values: object, count: int, kind: type) -> bool:
-    return (
-        isinstance(values, list | tuple)
-        and len(values) == count
-        and all(isinstance(value, kind) and not isinstance(value, bool) for value in values)
-        and all(value > 0 and isfinite(value) for value in values)
-    )
+def _are_positive(values: object, count: int, kind: type = Real) -> bool:
+    if not isinstance(values, list | tuple) or len(values) != count:
+        return False
+    return all(is_number(value) and value > 0 and isinstance(value, kind) for value in values)

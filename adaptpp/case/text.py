@@ -2,29 +2,35 @@
 
 import codecs
 
-ENCODINGS = {
-    **dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    **dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
 }
+NO_BREAK_SPACE = "\xa0"
+DOS_END_MARK = "\x1a"
 
 
 def decode(content: bytes) -> str:
     """A wrong guess of the code page can only spoil a name, which is then refused as unknown."""
-    encoding = next((name for mark, name in ENCODINGS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        return content.decode(encoding or "utf-8-sig")
+        return content.decode(_encoding(content))
     except UnicodeDecodeError:
         return content.decode("cp1252", errors="replace")
 
 
+def _encoding(content: bytes) -> str:
+    for mark, name in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return name
+    if b"\0" in content[:2]:  # half of an ASCII character in UTF-16
+        return "utf-16-le" if content[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
 def plain_text(content: bytes) -> str:
     """Decoded, with line feeds and ordinary spaces, and without the end mark of DOS."""
-    return (
-        decode(content)
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .replace("\xa0", " ")
-        .rstrip("\x1a")
-    )
+    text = decode(content).replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace(NO_BREAK_SPACE, " ").rstrip(DOS_END_MARK)

@@ -14,13 +14,17 @@ def has_rows(weight: Expr) -> bool:
 
 
 def rows(tensor: Expr) -> list[Expr]:
-    """UFL refuses an ellipsis on some vectors, such as a part of a mixed function."""
+    """The parts along the first axis."""
+    # UFL refuses an ellipsis on some vectors, such as a part of a mixed function.
     rest = (slice(None),) * (len(tensor.ufl_shape) - 1)
     return [tensor[(row, *rest)] for row in range(tensor.ufl_shape[0])]
 
 
 def for_each_row(function: Callable[[Expr], Expr], weight: Expr) -> Expr:
-    return as_tensor(list(map(function, rows(weight)))) if has_rows(weight) else function(weight)
+    """A function of a scalar or a tensor, applied to each component's weight."""
+    if has_rows(weight):
+        return as_tensor([function(row) for row in rows(weight)])
+    return function(weight)
 
 
 def inverse(weight: Expr) -> Expr:
@@ -30,7 +34,8 @@ def inverse(weight: Expr) -> Expr:
 def weighted(vector: Expr, weight: Expr) -> Expr:
     """The weight applied to a vector, or to each row of a tensor."""
     if has_rows(weight):
-        return as_tensor(list(map(weighted, rows(vector), rows(weight))))
+        pairs = zip(rows(vector), rows(weight), strict=False)
+        return as_tensor([weighted(row, own_weight) for row, own_weight in pairs])
     return dot(vector, weight) if weight.ufl_shape else weight * vector
 
 

@@ -1,32 +1,43 @@
 """Case files in TOML. docs/cases.md describes the format."""
 
+import re
 import tomllib
+from collections.abc import Callable
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..case.case import Case, Condition, Dirichlet, Flux, Robin, TotalFlux, Well
 from ..case.equation import Equation
-from ..case.exceptions import InputError
+from ..case.exceptions import InputError, warn
 from ..case.fields import Field
+from ..case.places import is_number
 from ..case.text import plain_text
-from ..forms.expressions import parameter_values, parse
+from ..forms.expressions import ParameterValues, parse
+from ..forms.syntax import names_in
 from .datafiles import data_entry, mesh_entry
-from .entries import DATA, KEYS, table
+from .entries import CURES, DATA, KEYS, TO_THE_COEFFICIENTS, TO_THE_TOP, errors_of, misplaced, table
 from .goal_entries import goal_entry
+from .parameters import unused_parameters
 from .plugins import find_plugin
 
 FORMAT = 1
-MAX_BYTES = 1_000_000
+MAX_BYTES = 10_000_000
 MAX_NESTING = 6
+MAX_KEY_PARTS = 5000  # tomllib's time and memory grow with their square
+DECIMAL_NUMBER = re.compile(r"(?<![\w.])\d+\.\d+(?![\d.])")
 CONDITIONS = {"value": Dirichlet, "flux": Flux, "robin": Robin, "total_flux": TotalFlux}
+WELL_KEYS = ("at", "radius", "rate")
+
+Entry = TypeVar("Entry")
 
 
 def read_case_file(path: Path) -> Case:
-    try:
-        return _Reader(path.parent, _read_toml(path)).case()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with errors_of(str(path)):
+        document = _read_toml(path)
+        if document.get("format", FORMAT) != FORMAT:
+            raise InputError(f"this adaptpp reads case files of format {FORMAT}. Upgrade it.")
+        return _Reader(path.parent, document).case()
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -38,8 +49,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if len(content) > MAX_BYTES:
         raise InputError(f"a case file has at most {MAX_BYTES:,} bytes. Put data in a raster.")
     text = plain_text(content)
-    if any(line.count(".") > 5000 for line in text.splitlines()):
-        raise InputError("a line is far too long for a case file. Put data in a raster.")
+    for line in DECIMAL_NUMBER.sub("", text).split("\n"):
+        if line.count(".") > MAX_KEY_PARTS:
+            raise InputError("a line is far too long for a case file. Put data in a raster.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -47,89 +59,142 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"it is not valid TOML: {str(error)[:120]}. {hint}") from None
 
 
+def _require_at_top(document: dict[str, Any], key: str) -> None:
+    if key in document:
+        return
+    for name, entries in document.items():
+        if isinstance(entries, dict) and key in entries:
+            raise misplaced(key, name, TO_THE_TOP)
+    raise InputError(f"the case has no {key!r}. Add it.")
+
+
 class _Reader:
+    """In TOML, every key below a [heading] belongs to that table. Where users choose the names, a
+    key of the case that has slipped down would pass for one, so `cures` knows each key's place."""
+
     def __init__(self, folder: Path, document: dict[str, Any]) -> None:
         self.folder = folder
-        if document.get("format", FORMAT) != FORMAT:
-            raise InputError(f"this adaptpp reads case files of format {FORMAT}. Upgrade it.")
-        self.document = table(document, "the case", KEYS, required=("equation", "mesh"))
-        self.parameters = table(document.get("parameters", {}), "[parameters]", None)
-        self.values = parameter_values(self.parameters)
+        self.document = document
+        self.values = ParameterValues()
+        if "equation" not in document:
+            table(document, "the case", KEYS)  # it may be misspelt
+        _require_at_top(document, "equation")
+        self.plugin = find_plugin(str(document["equation"]), folder)
+        self.coefficients = [field for field in fields(self.plugin) if field.init]
+        self.cures = CURES | {field.name: TO_THE_COEFFICIENTS for field in self.coefficients}
+        table(document, "the case", KEYS, cures=self.cures)
+        _require_at_top(document, "mesh")
 
     def case(self) -> Case:
-        document, boundary = self.document, None
-        if "boundary" in document:
-            tags = table(document["boundary"], "[boundary]", None)
-            boundary = {
-                tag: self._conditions(entry, f"boundary {tag!r}") for tag, entry in tags.items()
-            }
+        document = self.document
+        parameters = self._entries("parameters", self._parameter)
+        boundary = self._entries("boundary", self._conditions)
         data = {key: self._field(document[key], key) for key in DATA if key in document}
-        wells, goals = (
-            table(document.get(key, {}), f"[{key}]", None) for key in ("wells", "goals")
-        )
-        return Case(
+        case = Case(
             self._equation(),
             mesh_entry(document["mesh"], self.folder),
-            boundary=boundary,
+            boundary=boundary if "boundary" in document else None,
             probes=document.get("probes", ()),
-            parameters=self.parameters,
-            wells={name: self._well(entry, f"the well {name!r}") for name, entry in wells.items()},
-            goals={name: goal_entry(entry, name) for name, entry in goals.items()},
+            parameters=parameters,
+            wells=self._entries("wells", self._well),
+            goals=self._entries("goals", goal_entry),
             **data,
         )
+        for name in unused_parameters(case):
+            # Without a misplaced option the answer is still right, so that is only warned of.
+            changes_answer = self.cures.get(name) in (TO_THE_TOP, TO_THE_COEFFICIENTS)
+            if changes_answer and name != "format" and self._is_missing_elsewhere(name):
+                raise misplaced(name, "parameters", self.cures[name])
+        return case
+
+    def _entries(self, table_name: str, read: Callable[[Any, str], Entry]) -> dict[str, Entry]:
+        """A table whose keys the user chooses. `read` takes an entry and its key."""
+        given = table(self.document.get(table_name, {}), f"[{table_name}]")
+        entries = {}
+        for key, entry in given.items():
+            try:
+                entries[key] = read(entry, key)
+            except InputError as error:
+                if not self._is_missing_elsewhere(key):
+                    raise
+                slip = misplaced(key, table_name, self.cures[key])
+                raise InputError(f"{slip} If it is meant there: {error}") from None
+        return entries
+
+    def _is_missing_elsewhere(self, key: str) -> bool:
+        """Whether the key has a place of its own, and is not given there."""
+        coefficients = table(self.document.get("coefficients", {}), "[coefficients]")
+        return key in self.cures and key not in self.document and key not in coefficients
+
+    def _parameter(self, entry: Any, name: str) -> float | str:
+        self.values.add(name, entry)
+        return entry
 
     def _equation(self) -> Equation:
-        plugin = find_plugin(str(self.document["equation"]), self.folder)
-        declared = fields(plugin)
+        names = [field.name for field in self.coefficients]
         required = [
-            f.name for f in declared if f.default is MISSING and f.default_factory is MISSING
+            field.name
+            for field in self.coefficients
+            if field.default is MISSING and field.default_factory is MISSING
         ]
-        given = self.document.get("coefficients", {})
-        table(given, "[coefficients]", [f.name for f in declared], required)
-        return plugin(**{name: self._field(value, name) for name, value in given.items()})
+        given = table(self.document.get("coefficients", {}), "[coefficients]", names, required)
+        return self.plugin(**{name: self._field(value, name) for name, value in given.items()})
 
     def _well(self, entry: Any, name: str) -> Well:
-        table(entry, name, ("at", "radius", "rate"), required=("at", "radius", "rate"))
-        try:
+        title = f"the well {name!r}"
+        table(entry, title, WELL_KEYS, required=WELL_KEYS, cures=self.cures)
+        with errors_of(title):
             return Well(entry["at"], entry["radius"], self._field(entry["rate"], "its rate"))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
 
-    def _conditions(self, entry: Any, name: str) -> Condition | list[Condition]:
+    def _conditions(self, entry: Any, tag: str) -> Condition | list[Condition]:
+        title = f"boundary {tag!r}"
         if isinstance(entry, list) and entry:
-            return [self._condition(part, name) for part in entry]
-        return self._condition(entry, name)
+            return [self._condition(part, title) for part in entry]
+        return self._condition(entry, title)
 
-    def _condition(self, entry: Any, name: str) -> Condition:
-        table(entry, name, [*CONDITIONS, "ambient"])
+    def _condition(self, entry: Any, title: str) -> Condition:
+        table(entry, title, [*CONDITIONS, "ambient"], cures=self.cures)
         kinds = [key for key in CONDITIONS if key in entry]
         if len(kinds) != 1 or ("ambient" in entry and kinds != ["robin"]):
             raise InputError(
-                f"{name} needs exactly one of value, flux, total_flux, or robin with its ambient."
+                f"{title} needs exactly one of value, flux, total_flux, or robin with its ambient."
             )
-        values = [entry[key] for key in (*kinds, "ambient") if key in entry]
-        if (
-            values[-1] == "exact"
-            and kinds != ["total_flux"]
-            and (kinds != ["robin"] or len(values) == 2)
-        ):
-            if "exact" not in self.document:
-                raise InputError(f'{name} is "exact", but the case has no exact solution. Add it.')
-            values.pop()
-        return CONDITIONS[kinds[0]](*(self._field(value, name) for value in values))
+        kind = kinds[0]
+        if kind == "robin":
+            return self._robin(entry, title)
+        if kind == "total_flux":
+            return TotalFlux(self._field(entry[kind], title))
+        return CONDITIONS[kind](self._boundary_datum(entry[kind], title))
+
+    def _robin(self, entry: dict[str, Any], title: str) -> Robin:
+        transfer = self._field(entry["robin"], title)
+        if "ambient" in entry:
+            return Robin(transfer, self._boundary_datum(entry["ambient"], title))
+        if "exact" not in self.document:
+            warn(f"{title} has robin without an ambient value, so that is 0. Add ambient = ...")
+        return Robin(transfer)
+
+    def _boundary_datum(self, value: Any, title: str) -> Field:
+        """None stands for that of the exact solution."""
+        if value != "exact":
+            return self._field(value, title)
+        if "exact" not in self.document:
+            raise InputError(f'{title} is "exact", but the case has no exact solution. Add it.')
+        return None
 
     def _field(self, value: Any, name: str, depth: int = 0) -> Field:
         if depth > MAX_NESTING:
             raise InputError(f"{name} nests more than {MAX_NESTING} lists or tables. Simplify it.")
-        if (data := data_entry(value, name, self.folder)) is not None:
-            return data
+        tabulated = data_entry(value, name, self.folder)
+        if tabulated is not None:
+            return tabulated
         if isinstance(value, str):
             return self._formula(value, name)
         if isinstance(value, list):
             return [self._field(part, name, depth + 1) for part in value]
         if isinstance(value, dict):
             return {key: self._field(part, name, depth + 1) for key, part in value.items()}
-        if type(value) not in (int, float) or not abs(value) < 1e300:
+        if not is_number(value):
             raise InputError(
                 f"{name} is {str(value)[:40]}. Give a finite number or a formula in quotes."
             )
@@ -137,8 +202,6 @@ class _Reader:
 
     def _formula(self, text: str, name: str) -> Field:
         """One that needs parameters stays text, so that they can still be changed."""
-        try:
-            return parse(text, name)
-        except InputError:
-            parse(text, name, self.values)
-            return text
+        field = parse(text, name, self.values)
+        needs_parameters = any(word in self.values for word in names_in(text, name))
+        return text if needs_parameters else field

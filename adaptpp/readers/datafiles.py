@@ -6,20 +6,23 @@ from typing import Any
 from ..case.exceptions import InputError
 from ..case.fields import CellData, Field, Raster
 from ..case.meshfile import MeshFile
-from ..case.shape import Shape
+from ..case.shape import DIMENSIONS, Shape
 from .entries import table
+
+FILE_KEYS = ("file", "materials", "boundaries", "size", "order", "unit", "time_limit")
+SHAPE_KEYS = ("shape", "n", "size", "origin")
 
 
 def mesh_entry(mesh: Any, folder: Path) -> Shape | Path | MeshFile:
     if isinstance(mesh, str):
+        if mesh in DIMENSIONS and not is_file(folder / mesh):
+            raise InputError(f'write mesh = {{ shape = "{mesh}" }}.')
         return _path(mesh, folder)
-    of_file = ("file", "materials", "boundaries", "size", "order", "unit", "time_limit")
-    if "file" in table(mesh, "mesh", (*of_file, "shape", "n", "origin")):
-        settings = dict(table(mesh, "mesh", of_file))
+    settings = dict(table(mesh, "mesh", FILE_KEYS + SHAPE_KEYS))
+    if "file" in settings:
+        table(settings, "mesh", FILE_KEYS)
         return MeshFile(_path(settings.pop("file"), folder), **settings)
-    settings = dict(
-        table(mesh, "mesh", ("shape", "n", "size", "origin", "file"), required=("shape",))
-    )
+    table(settings, "mesh", (*SHAPE_KEYS, "file"), required=["shape"])
     return Shape(settings.pop("shape"), **settings)
 
 
@@ -28,18 +31,30 @@ def data_entry(value: Any, name: str, folder: Path) -> Field | None:
     if isinstance(value, str) and value.lower().endswith((".npy", ".csv", ".asc")):
         box = "" if value.lower().endswith(".asc") else ", box = [[x0, y0], [x1, y1]]"
         raise InputError(f'write {name} = {{ raster = "{value[:60]}"{box} }}.')
-    if isinstance(value, dict) and "cell_data" in value:
-        return CellData(table(value, name, ("cell_data",))["cell_data"])
-    if not (isinstance(value, dict) and "raster" in value):
+    if not isinstance(value, dict):
         return None
-    settings = dict(table(value, name, ("raster", "box", "nodata")))
-    pixels = settings.pop("raster")
-    return Raster(_path(pixels, folder) if isinstance(pixels, str) else pixels, **settings)
+    if "cell_data" in value:
+        table(value, name, ["cell_data"])
+        return CellData(value["cell_data"])
+    if "raster" in value:
+        table(value, name, ["raster", "box", "nodata"])
+        pixels = value["raster"]
+        if isinstance(pixels, str):
+            pixels = _path(pixels, folder)
+        return Raster(pixels, value.get("box"), value.get("nodata"))
+    return None
+
+
+def is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # a name that is too long
+        return False
 
 
 def _path(name: object, folder: Path) -> Path:
     path = folder / str(name).replace("\\", "/")
-    if "\0" in str(name) or len(str(name)) > 250 or not path.is_file():
+    if not is_file(path):
         raise InputError(
             f"there is no file {str(name)[:250]!r}. Paths are relative to the case file."
         )

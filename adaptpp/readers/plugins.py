@@ -12,6 +12,7 @@ from typing import Any
 
 from ..case.equation import Equation
 from ..case.exceptions import InputError, unknown
+from .datafiles import is_file
 
 ENTRY_POINT_GROUP = "adaptpp.plugins"
 
@@ -19,12 +20,10 @@ ENTRY_POINT_GROUP = "adaptpp.plugins"
 def available_plugins() -> dict[str, Any]:
     """Classes, and entry points that are not loaded yet, by name."""
     problems = import_module("adaptpp.problems")
-    built_in = {
-        re.sub("(?<=.)([A-Z])", r"_\1", name).lower(): getattr(problems, name)
-        for name in problems.__all__
-    }
-    registered = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return built_in | {name: point for name, point in registered.items() if name not in built_in}
+    plugins = {_snake_case(name): getattr(problems, name) for name in problems.__all__}
+    for point in entry_points(group=ENTRY_POINT_GROUP):
+        plugins.setdefault(point.name, point)
+    return plugins
 
 
 def find_plugin(name: str, folder: Path) -> type[Equation]:
@@ -51,13 +50,18 @@ def find_plugin(name: str, folder: Path) -> type[Equation]:
 
 def import_file(path: Path) -> ModuleType:
     """Run a user's Python file as a module that can import its neighbours."""
+    missing = InputError(f"there is no Python file {str(path)[:250]}. Check the path.")
+    if not is_file(path):
+        raise missing
     name = "adaptpp_user_" + sha256(bytes(path.resolve())).hexdigest()[:12]
     spec = importlib.util.spec_from_file_location(name, path)
-    if not (path.is_file() and spec and spec.loader):
-        raise InputError(f"there is no Python file {path}. Check the path.")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    if str(path.resolve().parent) not in sys.path:
-        sys.path.append(str(path.resolve().parent))
+    if spec is None or spec.loader is None:
+        raise missing
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)
     try:
         spec.loader.exec_module(module)
     except SyntaxError as error:
@@ -67,6 +71,10 @@ def import_file(path: Path) -> ModuleType:
 
 def _is_plugin(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Equation) and value is not Equation
+
+
+def _snake_case(name: str) -> str:
+    return re.sub("(?<=.)([A-Z])", r"_\1", name).lower()
 
 
 def _plain(name: str) -> str:

@@ -21,6 +21,7 @@ POSITION = ufl.SpatialCoordinate(ufl.Mesh(VectorElement("CG", ufl.triangle, 1)))
         ("conditional(x > y or y < 0, x, max(y, abs(-2)))", 2),
         ("3 * (x < 0.5) + log10(y)\n + atan2(y, x)", 3 + math.log10(Y) + math.atan2(Y, X)),
         ("x if 1 < 2 else y", X),
+        ("2\u00b710\u207b\u2074 * x + y\u00b2\u00b3", 2e-4 * X + Y**23),
     ],
 )
 def test_values(text, value):
@@ -50,6 +51,7 @@ def test_a_formula_without_coordinates_is_a_number():
         ("9^9^9", "finite"),
         ("1/0", "finite"),
         ("1e999 * x", "finite"),
+        ("1 / (1 > 2)", "finite"),
         ("sqrt(-1)", "finite"),
         ("(-8)^0.5", "finite"),
         ("x+" * 3000 + "x", "longer than"),

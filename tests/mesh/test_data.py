@@ -5,7 +5,18 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from adaptpp import Case, CellData, InputError, Raster, Shape, adapt, info, load_case
+from adaptpp import (
+    Case,
+    CellData,
+    Dirichlet,
+    Flux,
+    InputError,
+    Raster,
+    Shape,
+    adapt,
+    info,
+    load_case,
+)
 from adaptpp.backend.internals import cell_values
 from adaptpp.binding.gaps import gap_within
 from adaptpp.binding.tabulated import bind_tabulated
@@ -84,6 +95,61 @@ def test_other_marks_of_a_gap():
         assert raster.gaps.tolist() == [[False, True]] and raster.values.tolist() == [[1, 1]]
     with pytest.warns(UserWarning, match="nodata = -9999"):
         Raster(values, BOX)
+
+
+@pytest.mark.parametrize("number_type", [np.float16, np.float32, np.float64])
+def test_a_mark_of_a_gap_that_was_rounded(number_type):
+    values = np.array([[-999.9, -999, 0, 1]], dtype=number_type)
+    assert Raster(values, BOX, nodata=-999.9).gaps.tolist() == [[True, False, False, False]]
+
+
+@pytest.mark.parametrize(
+    ("mark", "value"), [("-999.9", "-999.9000244"), ("-999.900024414", "-999.9"), ("0", "0.0")]
+)
+def test_a_mark_and_its_pixels_may_be_printed_differently(tmp_path, mark, value):
+    (tmp_path / "k.asc").write_text(f"{HEADER}NODATA_value {mark}\n1e-60 {value} -999.899 4 5 6")
+    assert np.argwhere(Raster(tmp_path / "k.asc").gaps).tolist() == [[1, 1]]
+
+
+def test_the_least_single_precision_number_is_pointed_out():
+    with pytest.warns(UserWarning, match="holds -3.40282e"):
+        Raster(np.array([[1, np.finfo(np.float32).min]], dtype=np.float32), BOX)
+
+
+def thirds(folder, cell_size, corner=0):
+    """Layers in series across (0, 100)^2, whose mean resistance is 7 / 12."""
+    header = f"ncols 3\nnrows 3\nxllcorner {corner}\nyllcorner 0\ncellsize {cell_size}\n"
+    (folder / "k.asc").write_text(header + "1 2 4\n" * 3)
+    boundary = {"left": Dirichlet(1), "right": Dirichlet(0), "*": Flux(0)}
+    return Case(
+        Poisson(Raster(folder / "k.asc")), Shape("square", 3, size=(100, 100)), boundary=boundary
+    )
+
+
+@pytest.mark.parametrize(("size", "corner"), [("33.33333", 0), ("33.33", 0), ("33.333", 0.001)])
+def test_a_raster_with_a_rounded_cell_size_is_stretched_to_the_mesh(tmp_path, size, corner):
+    with pytest.warns(UserWarning, match="taken for rounding"):
+        history = adapt(thirds(tmp_path, size, corner), levels=1).history
+    assert history["flux_2"][0] == pytest.approx(12 / 7, rel=1e-9)
+
+
+def test_a_raster_that_is_too_short_says_by_how_much(tmp_path):
+    with pytest.raises(InputError, match="short by 1 in x"):
+        adapt(thirds(tmp_path, 33), levels=1)
+
+
+def test_a_map_holds_at_every_height_of_a_3d_model():
+    mesh = Shape("cube", 2, size=(2, 2, 1), origin=(0, 0, 50))
+    box = [(0, 0), (2, 3)]
+    recharge = Raster([[-1, -2], [-3, -4], [np.nan, 0]], box)
+    boundary = {"top": Flux(recharge), "bottom": Dirichlet(0), "*": Flux(0)}
+    history = adapt(Case(Poisson(), mesh, source=recharge, boundary=boundary), levels=2).history
+    np.testing.assert_allclose(history["flux_6"], -10, rtol=1e-9)
+    np.testing.assert_allclose(history["flux_total"], -10, rtol=1e-9)
+    with pytest.raises(InputError, match=r"no value in the pixel at \(0.5, 2.25, "):
+        problem_on(mesh, source=Raster([[1, 1], [np.nan, 1]], box))
+    with pytest.raises(InputError, match="is 3D, and the mesh 2D"):
+        problem_on(source=Raster(np.ones((1, 1, 1)), [(0, 0, 0), (1, 1, 1)]))
 
 
 def test_a_gap_may_touch_the_mesh_but_not_reach_into_it():

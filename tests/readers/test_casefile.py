@@ -3,6 +3,7 @@ import pytest
 
 from adaptpp import Case, Dirichlet, Flux, InputError, MeshFile, Robin, Shape, load_case
 from adaptpp.problems import Reaction
+from adaptpp.readers.casefile import MAX_BYTES
 from helpers import ROOT
 
 CLEAN = """# 20 \u00b0C
@@ -89,13 +90,58 @@ def test_a_package_registers_a_plugin(read, tmp_path, monkeypatch):
         ('"2^3"', "[" * 9000, "not valid TOML"),
         ('equation = "reaction"', "", "no 'equation'"),
         ("# 20", "format = 2 #", "Upgrade"),
-        ("# 20", "#" * 2_000_000, "at most"),
+        ("# 20", "#" * (MAX_BYTES + 1), "at most"),
+        ("# 20", "a." * 6000 + "a = 1 #", "far too long"),
+        ('{ shape = "square", n = 2 }', '"square"', "write mesh = { shape"),
+        ("n = 2", "n = 1" + "0" * 400, "positive integer"),
+        ("# 20", "probes = { P1 = [0.5, 0.5] } #", "probes have no names"),
+        ("# 20", "probes = [0.5, 0.5] #", "list of points"),
+        ("# 20", "probes = [[0.5, 0.5], [1]] #", "list of points"),
+        ("# 20", "diffusion = 2 #", r"Move it under \[coefficients"),
+        ("# 20", "goal_rtol = 0.1 #", "give --goal-rtol"),
     ],
     ids=lambda value: value[:20],
 )
 def test_mistakes_are_named(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read(CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize("table", ["parameters", "boundary", "wells", "goals"])
+@pytest.mark.parametrize(
+    "line", ["source = 1", 'source = "1 + x"', "probes = [[0, 0]]", "diffusion = 5", 'exact = "1"']
+)
+def test_a_key_that_slipped_below_a_heading_is_refused(read, table, line):
+    text = f'equation = "poisson"\nmesh = {{ shape = "square" }}\n[{table}]\n{line}\n'
+    with pytest.raises(InputError, match=rf"{line.split()[0]} stands below \[{table}\].*Move it"):
+        read(text)
+
+
+def test_a_missing_mesh_is_looked_for_in_the_tables(read):
+    with pytest.raises(InputError, match=r"mesh stands below \[parameters\]"):
+        read('equation = "poisson"\n[parameters]\nmesh = { shape = "square" }')
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_parameter_or_a_tag_may_have_the_name_of_a_key(read):
+    text = CLEAN.replace("left", "source").replace('source = "2^3"', "")
+    case = read(text.replace("= 5 }", '= "diffusion" }') + "[parameters]\ndiffusion = 5")
+    assert case.parameters == {"diffusion": 5} and case.boundary["source"] == Dirichlet(1)
+
+
+def test_robin_without_an_ambient_value_is_warned_of(read):
+    with pytest.warns(UserWarning, match="'4' has robin without an ambient value"):
+        assert read(CLEAN.replace(", ambient = 20", "")).boundary["4"] == Robin(5)
+
+
+def test_thousands_of_wells_goals_and_probes(read):
+    names = [f"w{number}" for number in range(3000)]
+    lines = [f"probes = {[[0.5, 0.25]] * len(names)}", CLEAN, "[parameters]"]
+    lines += [f"{name} = 0.5" for name in names]
+    lines += [f'[wells.{name}]\nat = [0.5, 0.5]\nradius = 0.1\nrate = "{name}"' for name in names]
+    lines += [f"[goals.{name}]\nmean_near = [0.5, 0.5]\nradius = 0.1" for name in names]
+    case = read("\n".join(lines))
+    assert list(case.wells) == list(case.goals) == names and len(case.probes) == len(names)
 
 
 def test_a_python_case_finds_its_mesh_file_beside_it(tmp_path):

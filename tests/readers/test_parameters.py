@@ -2,9 +2,11 @@
 
 import pytest
 
-from adaptpp import Case, InputError, adapt, load_case
+from adaptpp import Case, InputError, Robin, Well, adapt, load_case
 from adaptpp.cli.main import main
 from adaptpp.problems import Poisson
+from adaptpp.readers.cases import with_parameters
+from adaptpp.readers.parameters import unused_parameters
 from helpers import SQUARE, history_in
 
 CASE = """
@@ -60,3 +62,38 @@ def test_a_bad_parameter_is_named(tmp_path, new, message):
     (tmp_path / "case.toml").write_text(CASE.replace("rain = 0.8", new))
     with pytest.raises(InputError, match=message):
         load_case(tmp_path / "case.toml")
+
+
+def test_an_unused_parameter_is_warned_of_and_cannot_be_set(tmp_path):
+    (tmp_path / "case.toml").write_text(CASE + 'depth = 2\nvolume = "3 * depth"')
+    with pytest.warns(UserWarning, match="uses the parameter 'depth', 'volume'"):
+        case = load_case(tmp_path / "case.toml")
+    with pytest.raises(InputError, match="setting 'depth' would change nothing"):
+        with_parameters(case, {"depth": "3"})
+    with pytest.raises(InputError, match="setting 'rain' would change nothing"):
+        with_parameters(case, {"rain": "1", "recharge": "2"})
+    assert with_parameters(case, {"depth": "3", "rain": "2"} | {"recharge": "rain + depth"})
+
+
+def test_a_parameter_is_found_in_any_field():
+    case = Case(
+        Poisson({"clay": [["a", 0], [0, 1]]}),
+        SQUARE,
+        exact="b * x",
+        boundary={"*": [Robin(1, "c")]},
+        wells={"w": Well((0.5, 0.5), 0.1, "-d")},
+        parameters=dict.fromkeys("abcdf", 1),
+    )
+    assert unused_parameters(case) == ["f"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_python_function_may_hide_the_use_of_a_parameter(tmp_path):
+    (tmp_path / "case.py").write_text(
+        "from adaptpp import Case, Shape, problems\n"
+        "case = Case(problems.Poisson(), Shape('square'), source=lambda x: 'k', "
+        "parameters={'k': 1})"
+    )
+    case = load_case(tmp_path / "case.py")
+    with pytest.warns(UserWarning, match="no formula that the case lists uses 'k'"):
+        assert with_parameters(case, {"k": 2}).parameters == {"k": 2}

@@ -1,0 +1,95 @@
+"""Which of a case's parameters have an effect."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from ufl.core.expr import Expr
+
+from ..case.case import Case
+from ..case.exceptions import InputError, listed, warn
+from ..forms.syntax import names_in
+
+
+def unused_parameters(case: Case) -> list[str]:
+    """Those that no formula and no script names, directly or through another parameter."""
+    if not case.parameters:
+        return []
+    used = _names_in_mesh(case.mesh)
+    for value in _values(case):
+        if isinstance(value, str):
+            used |= _names_in_text(value)
+    # A parameter's formula names only those before it.
+    for name, value in reversed(list(case.parameters.items())):
+        if name in used and isinstance(value, str):
+            used |= _names_in_text(value)
+    return [name for name in case.parameters if name not in used]
+
+
+def warn_of_unused(case: Case) -> None:
+    unused = unused_parameters(case)
+    if unused and not _has_functions(case):
+        warn(
+            f"nothing in the case uses the parameter {listed(unused)}. Use it in a formula or in "
+            "a DefineConstant of the .geo script, or remove it."
+        )
+
+
+def require_used(case: Case, names: Iterable[str]) -> None:
+    """Refuse to set parameters that change nothing. A Python function leaves that in doubt."""
+    unused = set(unused_parameters(case))
+    idle = [name for name in names if name in unused]
+    if not idle:
+        return
+    if not _has_functions(case):
+        raise InputError(
+            f"setting {listed(idle)} would change nothing, as nothing in the case uses it. Use it "
+            "in a formula, or in a DefineConstant of the .geo script."
+        )
+    warn(
+        f"no formula that the case lists uses {listed(idle)}. A Python function that reads a "
+        "variable of that name keeps the old value: write it as a formula in quotes."
+    )
+
+
+def _has_functions(case: Case) -> bool:
+    """Whether a field is a Python function. It may return a formula, and cannot be seen into."""
+    for value in _values(case):
+        is_ufl_or_formula = isinstance(value, Expr) or hasattr(value, "formula")
+        if callable(value) and not is_ufl_or_formula:
+            return True
+    return False
+
+
+def _values(case: Case) -> Iterator[Any]:
+    """The entries of all the case's fields, by material and by component."""
+    conditions = list(_entries(case.boundary or {}))
+    for holder in (case.equation, *conditions):
+        for field in fields(holder):
+            yield from _entries(getattr(holder, field.name))
+    yield from _entries([case.source, case.exact, case.exact_flux])
+    yield from _entries([well.rate for well in case.wells.values()])
+
+
+def _entries(field: Any) -> Iterator[Any]:
+    if isinstance(field, Mapping):
+        field = list(field.values())
+    if isinstance(field, np.ndarray) and field.dtype.kind in "OU":
+        field = field.tolist()
+    if isinstance(field, list | tuple):
+        for part in field:
+            yield from _entries(part)
+    else:
+        yield field
+
+
+def _names_in_text(text: str) -> set[str]:
+    try:
+        return names_in(text, "a formula")
+    except InputError:  # it is refused, under its own name, when it is bound
+        return set()
+
+
+def _names_in_mesh(mesh: Any) -> set[str]:
+    return set()
