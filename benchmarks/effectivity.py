@@ -1,13 +1,24 @@
-"""`make effectivity`: rates, and eta and the bound over the true flux error, on each benchmark.
+"""`make effectivity`: fail if a bound is below the true error, or an interval misses its value.
 
-It fails if the bound is below the error on any level, there or in the tests' random cases with a
-narrow feature, or if a goal's interval misses its value. Given a .npy file with one layer of
-SPE10's permeability, it also reports the flow through that.
+    python benchmarks/effectivity.py [PART ...] [layer.npy] [--draws 17 40-59]
+
+Without the name of a part it runs them all:
+
+    rates    the rates, and eta and the bound over the true flux error, on each benchmark
+    narrow   the tests' random cases with a narrow feature
+    waves    the tests' random goals of a plane wave
+    trial    the crossed trial of tests/trial, in which every pair of features meets
+    solids   a cylinder, a sphere and a drilled block, at each degree on one and two ranks
+
+The last two write each draw's outcome to build/effectivity as they go. Given a .npy file with one
+layer of SPE10's permeability, it also reports the flow through that.
 """
 
+import argparse
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,8 +39,10 @@ LIMITS = {"max_cells": 6000, "levels": 45}
 SEEDS = {2: 70, 3: 2}  # for each kind of feature, by dimension
 REFINED_SEEDS = 35  # the others stay on the first mesh, where a feature hides best
 GOAL_SEEDS = 36
+GOAL_SEEDS_IN_3D = (24, 25)
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.append(str(ROOT / "tests"))
 
 
 def benchmark(name: str, family: str, degree: int) -> dict:
@@ -39,10 +52,10 @@ def benchmark(name: str, family: str, degree: int) -> dict:
     history = adapt(name, family=family, degree=degree, **LIMITS).history
     if name in ENERGIES:
         squares = history["q_norm"] ** 2 - ENERGIES[name]
-        history = history.assign(err_q_l2=np.sqrt(squares[squares > 1e-12])).dropna(
-            subset="err_q_l2"
-        )
-    errors, tail = history["err_q_l2"], history[history["cells"] * 4 >= history["cells"].iloc[-1]]
+        is_round_off = squares.abs() <= 1e-12
+        history = history[~is_round_off].assign(err_q_l2=np.sqrt(squares[~is_round_off]))
+    errors = history["err_q_l2"]
+    tail = history[history["cells"] * 4 >= history["cells"].iloc[-1]]
     ratios = history["bound"] / errors
     return {
         "case": name,
@@ -55,6 +68,17 @@ def benchmark(name: str, family: str, degree: int) -> dict:
         "bound, least": ratios.min(skipna=False),
         "bound, last": ratios.iloc[-1],
     }
+
+
+def tabulate_rates(pool: ProcessPoolExecutor) -> bool:
+    runs = list(product(BENCHMARKS, ("BDM", "RT"), (1, 2, 3)))
+    table = pd.DataFrame(pool.map(benchmark, *zip(*runs, strict=True)))
+    holds = (table["bound, least"] >= 1).all()
+    measures = table.columns[4:]
+    table[measures] = table[measures].map("{:.2f}".format)
+    by_degree = table.groupby(["case", "family"], sort=False)[measures].agg(", ".join)
+    print_table("Over the true flux error, for p = 1, 2, 3", by_degree.reset_index())
+    return holds
 
 
 def narrow_features(seed: int, dimension: int) -> pd.DataFrame:
@@ -84,7 +108,7 @@ def count_narrow_features(pool: ProcessPoolExecutor) -> bool:
         closest=("ratio", "max"),
     )
     print_table("Narrow features: the closest is the greatest error / bound", counts.reset_index())
-    return not counts["false"].any()
+    return (levels["ratio"] <= 1).all()  # a level without a bound has NaN, and fails
 
 
 def random_goals(seed: int) -> tuple[int, int]:
@@ -92,21 +116,17 @@ def random_goals(seed: int) -> tuple[int, int]:
 
     warnings.simplefilter("ignore")
     options = {"family": ("BDM", "RT")[seed % 2], "degree": 1 + seed // 2 % 3, "levels": 3}
-    in_3d = seed % 24 < 2 and seed >= 24
+    dimension = 2
+    if seed in GOAL_SEEDS_IN_3D:
+        dimension = 3
+        options["levels"] = 2
     with TemporaryDirectory() as folder:
-        return misses(
-            seed,
-            2 + in_3d,
-            Path(folder),
-            goal_rtol=1e-9,
-            theta=0.5,
-            **options | {"levels": 3 - in_3d},
-        )
+        return misses(seed, dimension, Path(folder), goal_rtol=1e-9, theta=0.5, **options)
 
 
 def count_random_goals(pool: ProcessPoolExecutor) -> bool:
     missed, intervals = np.sum(list(pool.map(random_goals, range(GOAL_SEEDS))), axis=0)
-    print(f"\nOf {intervals} intervals on {GOAL_SEEDS} random problems, {missed} miss their value.")
+    print(f"\nOf {intervals} intervals on {GOAL_SEEDS} random problems, {missed} fail to hold.")
     return not missed
 
 
@@ -130,20 +150,59 @@ def spe10(path: str) -> None:
     print_table("SPE10, p = 2", table)
 
 
+def count_draws(part: str, ranges: list[range] | None) -> bool:
+    from trial.plan import all_draws
+    from trial.run import report, run_draws
+    from trial.solids import solid_draws
+
+    draws = all_draws() if part == "trial" else solid_draws()
+    name = part
+    if ranges:
+        draws = {number: draws[number] for each in ranges for number in each if number in draws}
+        if not draws:
+            sys.exit(f"The part {part} has no such draw.")
+        name += f"-{min(draws)}-{max(draws)}"
+    outcomes = run_draws(draws, ROOT / "build" / "effectivity" / f"{name}.jsonl")
+    print(f"\n{report(part, draws, outcomes)}", flush=True)
+    return not any(outcome.failures for outcome in outcomes)
+
+
+def range_of_draws(text: str) -> range:
+    first, _, last = text.partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
 def main() -> int:
-    runs = [(name, family, p) for name in BENCHMARKS for family in ("BDM", "RT") for p in (1, 2, 3)]
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        table = pd.DataFrame(pool.map(benchmark, *zip(*runs, strict=True)))
-        holds = (table["bound, least"] >= 1).all() & count_narrow_features(pool)
-        holds &= count_random_goals(pool)
-    measures = table.columns[4:]
-    table[measures] = table[measures].map("{:.2f}".format)
-    by_degree = table.groupby(["case", "family"], sort=False)[measures].agg(", ".join)
-    print_table("Over the true flux error, for p = 1, 2, 3", by_degree.reset_index())
-    for path in sys.argv[1:]:
+    in_a_pool = {
+        "rates": tabulate_rates,
+        "narrow": count_narrow_features,
+        "waves": count_random_goals,
+    }
+    known = [*in_a_pool, "trial", "solids"]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", help="parts, and layers of SPE10")
+    parser.add_argument("--draws", nargs="+", type=range_of_draws, help="of trial or solids")
+    arguments = parser.parse_args()
+    layers = [name for name in arguments.names if name.endswith(".npy")]
+    parts = [name for name in arguments.names if name not in layers] or known
+    if not set(parts) <= set(known):
+        parser.error(f"the parts are {', '.join(known)}")
+
+    failed = []
+    for part in parts:
+        if part in in_a_pool:
+            with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+                holds = in_a_pool[part](pool)
+        else:
+            holds = count_draws(part, arguments.draws)
+        if not holds:
+            failed.append(part)
+    for path in layers:
         spe10(path)
-    print("\nThe bound holds on every level." if holds else "\nThe bound FAILS on some level.")
-    return 0 if holds else 1
+    print(f"\nFAILED: {', '.join(failed)}." if failed else "\nEvery bound and interval holds.")
+    return 1 if failed else 0
 
 
 if __name__ == "__main__":

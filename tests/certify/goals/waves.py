@@ -23,7 +23,7 @@ class Transport(Equation):
 
 
 def misses(seed, dimension, folder, **options):
-    """Of the guaranteed intervals on all levels: how many miss, and how many there are.
+    """Of the intervals on all levels: how many miss or are missing, and how many are due.
 
     u is the real part of exp(i (k.x + phase)). The two ends along x have any condition that
     keeps coercivity, and the other sides a flux or a Robin condition.
@@ -78,5 +78,7 @@ def misses(seed, dimension, folder, **options):
     missed = count = 0
     for name, (_, exact) in goals.items():
         lower, upper = history[f"goal_{name}_lower"], history[f"goal_{name}_upper"]
-        missed, count = missed + ((lower > exact) | (upper < exact)).sum(), count + lower.count()
+        holds = (lower <= exact) & (exact <= upper)
+        missed += (~holds).sum()
+        count += len(holds)
     return int(missed), int(count)

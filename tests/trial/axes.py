@@ -1,0 +1,148 @@
+"""The features that the trial crosses, and which of them can meet.
+
+A draw takes one value from each axis. A pattern lists some values of some axes, and a draw
+matches it if it has one of them on each of those axes.
+
+To add a feature, give it an axis or a value here, and read that in solution.py or cases.py.
+"""
+
+from itertools import combinations
+
+# The first value of each axis is the plainest.
+AXES = {
+    "dimension": (2, 3),
+    "family": ("BDM", "RT", "HDG"),
+    "degree": (1, 2, 3),
+    "ranks": (1, 2),
+    "solver": ("direct", "iterative"),
+    "form": ("built-in", "plugin", "darcy", "axisymmetric"),
+    "diffusion": ("constant", "by material", "steep", "inside cells", "raster", "tensor"),
+    "reaction": ("none", "constant", "inside cells"),
+    "advection": ("none", "constant", "by material", "inside cells"),
+    "conditions": ("Dirichlet", "flux", "Robin", "total flux", "only Robin", "only flux"),
+    "walls": ("none", "partial", "drain"),
+    "wells": ("none", "one"),
+    "bore": ("none", "default order", "low order"),
+    "offset": (0, 293),
+    "coordinates": ("unit", "map"),
+    "solution": ("plain", "wavy"),
+    "goal": (
+        "flow_dirichlet",
+        "mean_material",
+        "flow_section",
+        "mean_boundary",
+        "flow_robin",
+        "mean_section",
+        "flow_directed",
+        "mean_near",
+        "flow_bore",
+        "flow_drain",
+    ),
+}
+# Draws that agree on these share their compiled kernels.
+COMPILED = ("dimension", "family", "degree", "form", "diffusion", "reaction", "advection", "bore")
+
+MOVING = AXES["advection"][1:]
+CURVED = AXES["bore"][1:]
+MEANS = tuple(goal for goal in AXES["goal"] if goal.startswith("mean"))
+
+IMPOSSIBLE = (
+    {"form": ["axisymmetric"], "dimension": [3]},
+    {"form": ["axisymmetric"], "wells": ["one"]},  # it is refused
+    # No built-in plugin has both terms.
+    {"form": ["built-in"], "reaction": AXES["reaction"][1:], "advection": MOVING},
+    # A flow may not enter through a flux condition. In a body of revolution it crosses the wall.
+    {"conditions": ["only flux"], "advection": MOVING},
+    {"form": ["axisymmetric"], "advection": MOVING, "walls": ["partial"]},
+    # A drain is a Robin condition.
+    {"conditions": ["only flux"], "walls": ["drain"]},
+    # The data must balance to 1e-6, on the mesh and by the library's quadrature.
+    {"conditions": ["only flux"], "bore": ["low order"]},
+    {"conditions": ["only flux"], "bore": CURVED, "dimension": [3]},
+    {"conditions": ["only flux"], "wells": ["one"]},
+    # A goal needs its tag.
+    {"goal": ["flow_bore"], "bore": ["none"]},
+    {"goal": ["flow_drain"], "walls": ["none", "partial"]},
+    {"goal": ["flow_drain"], "conditions": ["only flux"]},
+    {"goal": ["flow_robin"], "conditions": ["Dirichlet", "only flux"]},
+    {"goal": ["flow_dirichlet"], "conditions": ["only Robin", "only flux"]},
+    {"goal": ["flow_dirichlet"], "form": ["axisymmetric"], "conditions": AXES["conditions"][1:]},
+)
+
+JUMPS = (
+    {"diffusion": ["inside cells", "raster"]},
+    {"reaction": ["inside cells"]},
+    {"advection": ["inside cells"]},
+)
+LOOSE_DRAWINGS = ({"bore": ["low order"]}, {"bore": CURVED, "dimension": [3]})
+# These may say "estimated". Anything else that lacks its guarantee is a failure.
+UNPROVED = (
+    {"family": ["HDG"]},
+    *(jump | drawing for jump in JUMPS for drawing in LOOSE_DRAWINGS),
+    {"form": ["axisymmetric"], "conditions": ["only flux"], "reaction": ["none"], "goal": MEANS},
+)
+
+PLAINEST = {axis: values[0] for axis, values in AXES.items()}
+
+
+def matches(draw, patterns):
+    """Whether a draw, or a part of one, matches any of the patterns."""
+    for pattern in patterns:
+        if all(draw.get(axis) in values for axis, values in pattern.items()):
+            return True
+    return False
+
+
+def goals_of(draw):
+    """The draw's own goal, and as many of the others as are possible and cheap."""
+    kinds = AXES["goal"]
+    first = kinds.index(draw["goal"])
+    in_turn = kinds[first:] + kinds[:first]
+    possible = [goal for goal in in_turn if not matches(draw | {"goal": goal}, IMPOSSIBLE)]
+    if draw["dimension"] == 2:
+        return possible
+    if draw["bore"] != "none":
+        return possible[:1]
+    # A ball takes seconds to integrate.
+    others = [goal for goal in possible[1:] if goal != "mean_near"]
+    return [draw["goal"], *others[:3]]
+
+
+def all_pairs():
+    """Each pair of values that can meet, as ((axis, value), (axis, value))."""
+    values = [(axis, value) for axis in AXES for value in AXES[axis]]
+    pairs = [pair for pair in combinations(values, 2) if pair[0][0] != pair[1][0]]
+    return [pair for pair in pairs if not matches(dict(pair), IMPOSSIBLE)]
+
+
+def pairs_of(draw):
+    """The pairs that a draw puts to the test.
+
+    A draw without a guarantee says nothing about the intervals of its other features. It counts
+    only for the pairs that never have one.
+    """
+    found = set()
+    for goal in goals_of(draw):
+        single = draw | {"goal": goal}
+        pairs = combinations([(axis, single[axis]) for axis in AXES], 2)
+        if matches(single, UNPROVED):
+            pairs = [pair for pair in pairs if pair in NEVER_PROVED]
+        found.update(pairs)
+    return found
+
+
+def cost(draw):
+    """Roughly the time that a draw takes, over that of the plainest."""
+    factor = draw["ranks"] ** 0.5
+    if draw["bore"] != "none":
+        factor *= 1.5
+    if draw["dimension"] == 3:
+        factor *= 2 * draw["degree"]
+        if draw["bore"] != "none":
+            factor *= 10 * draw["degree"]
+        if matches(draw, [*JUMPS, {"wells": ["one"]}, {"diffusion": ["steep"]}]):
+            factor *= 2
+    return factor
+
+
+NEVER_PROVED = {pair for pair in all_pairs() if matches(dict(pair), UNPROVED)}

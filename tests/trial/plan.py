@@ -1,0 +1,111 @@
+"""The trial's draws, in a fixed order. A draw's number is also the seed of its data."""
+
+from random import Random
+
+from trial.axes import (
+    AXES,
+    COMPILED,
+    IMPOSSIBLE,
+    PLAINEST,
+    UNPROVED,
+    all_pairs,
+    cost,
+    matches,
+    pairs_of,
+)
+from trial.singular import SINGULAR
+
+SEED = 2026
+FURTHER_DRAWS = 170
+FURTHER_ESTIMATES = 20
+
+# The part that runs with the tests. Each draw is aimed at one kind of slip.
+AIMED = (
+    # The solver's averaged diffusion is far from the true one, and the intervals are narrow.
+    {"diffusion": "inside cells"},
+    {"diffusion": "raster", "conditions": "Robin", "offset": 293, "walls": "partial"},
+    # The solution is almost exact on the mesh, so the drawing's share is most of the error.
+    {"bore": "low order", "degree": 2, "conditions": "flux"},
+    # The source is unresolved, so the residual is most of the error.
+    {"solution": "wavy", "conditions": "flux"},
+    {"solution": "wavy", "conditions": "only Robin", "coordinates": "map", "wells": "one"},
+    # The advected part is most of each flow.
+    {
+        "form": "plugin",
+        "advection": "constant",
+        "reaction": "constant",
+        "conditions": "Robin",
+        "offset": 293,
+        "solution": "wavy",
+    },
+    {"form": "darcy", "diffusion": "by material", "conditions": "total flux", "walls": "drain"},
+    {"form": "axisymmetric", "family": "RT", "solution": "wavy"},
+    {"advection": "by material", "solution": "wavy", "solver": "iterative", "ranks": 2},
+)
+
+
+def quick_draws():
+    draws = [PLAINEST | {"goal": "mean_material"} | changes for changes in AIMED]
+    return dict(enumerate(draws))
+
+
+def all_draws():
+    """The quick ones, more until every pair has met, more of the cheap ones, and singular ones."""
+    random = Random(SEED)
+    draws = list(quick_draws().values())
+    draws += _covering(draws, random)
+    flat = [draw for draw in draws if draw["dimension"] == 2]
+    proved = [draw for draw in flat if not matches(draw, UNPROVED)]
+    estimated = [draw for draw in flat if draw["family"] == "HDG"]
+    for models, count in ((proved, FURTHER_DRAWS), (estimated, FURTHER_ESTIMATES)):
+        weights = [cost(model) ** -2 for model in models]
+        for model in random.choices(models, weights, k=count):
+            kept = {axis: model[axis] for axis in (*COMPILED, "ranks")}
+            draws.append(_random_draw(kept, random))
+    return dict(enumerate([*draws, *SINGULAR]))
+
+
+def _covering(earlier, random):
+    """Add draws greedily, each with as many new pairs for its cost as a local search finds."""
+    missing = set(all_pairs())
+    for draw in earlier:
+        missing -= pairs_of(draw)
+    draws = []
+    while missing:
+        # The dearest pair goes first, so that the cheap ones can ride along with it.
+        candidates = sorted(missing, key=str)
+        random.shuffle(candidates)
+        pair = max(candidates, key=lambda pair: cost(PLAINEST | dict(pair)))
+        draw = _random_draw(dict(pair), random)
+        while pair not in pairs_of(draw):
+            draw = _random_draw(dict(pair), random)
+        for _ in range(3):
+            draw = _improved(draw, pair, missing, random)
+        draws.append(draw)
+        missing -= pairs_of(draw)
+    return draws
+
+
+def _improved(draw, pair, missing, random):
+    """Give each axis in turn its best value among those that keep the pair."""
+
+    def merit(candidate):
+        pairs = pairs_of(candidate)
+        if pair not in pairs:
+            return 0
+        return len(pairs & missing) / cost(candidate)
+
+    for axis in random.sample(list(AXES), len(AXES)):
+        candidates = [draw | {axis: value} for value in AXES[axis]]
+        possible = [each for each in candidates if not matches(each, IMPOSSIBLE)]
+        random.shuffle(possible)  # so that ties do not all go to the plainest value
+        draw = max(possible, key=merit)
+    return draw
+
+
+def _random_draw(fixed, random):
+    for _ in range(10_000):
+        draw = {axis: random.choice(values) for axis, values in AXES.items()} | fixed
+        if not matches(draw, IMPOSSIBLE):
+            return draw
+    raise ValueError(f"no draw has {fixed}. If none can, add that to IMPOSSIBLE.")
