@@ -53,7 +53,7 @@ def bind_unmapped(case: Case, binder: Binder) -> Problem:
         source = balance(exact_flux, exact)
     else:
         source = binder.shaped(0 if case.source is None else case.source, "source", shape)
-    boundary = boundary_parts(case, binder, shape, exact, exact_flux)
+    boundary = boundary_parts(case, binder, layout, exact, exact_flux)
     problem = Problem(
         case=case,
         domain=domain,
@@ -64,7 +64,7 @@ def bind_unmapped(case: Case, binder: Binder) -> Problem:
         source=source,
         exact=exact,
         exact_flux=exact_flux,
-        boundary=boundary,
+        conditions=boundary,
         floats=_floats(boundary, balance, cells),
         has_pressure=has_pressure,
         caveats=tuple(f"{name} is transferred from another mesh" for name in binder.transfers),
@@ -102,13 +102,14 @@ def _exact(
     return exact, law.flux(slope, exact)
 
 
-def _floats(boundary: list[BoundaryPart], balance: Balance, cells: Simplices) -> bool:
+def _floats(boundary: tuple[BoundaryPart, ...], balance: Balance, cells: Simplices) -> bool:
     """Whether a constant can be added to each component of u. Less than that is refused."""
     count = balance.shape[0] if balance.shape else 1
     anchors = {
         part.component
         for part in boundary
-        if part.is_dirichlet or not (part.transfer is None or vanishes(part.transfer, part.facets))
+        if part.has_given_value
+        or not (part.transfer is None or vanishes(part.transfer, part.facets))
     }
     free = [
         component

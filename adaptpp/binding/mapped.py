@@ -21,7 +21,6 @@ from ..data.mapping import CurvedMap
 from ..forms.balance import Balance
 from ..forms.discrete_form import solved_form
 from ..forms.law import Law
-from .boundary import BoundaryPart
 from .metric import straight_diffusion, straight_weight
 from .problem import Problem
 
@@ -30,21 +29,13 @@ def pulled_back(problem: Problem) -> Problem:
     if (mapping := problem.domain.curved_map) is None:
         return problem
 
-    def part(given: BoundaryPart) -> BoundaryPart:
-        def scaled(data: Expr | None) -> Expr | None:
-            if data is None or given.is_dirichlet:
-                return data if data is None else mapping.pulled(data)
-            return mapping.surface * mapping.pulled(data)
-
-        return replace(given, data=scaled(given.data), transfer=scaled(given.transfer))
-
     values = {name: getattr(problem, name) for name in Problem.__dataclass_fields__}
     if problem.exact is not None:
         values["exact"] = mapping.pulled(problem.exact)
         values["exact_flux"] = mapping.straight_flux(mapping.pulled(problem.exact_flux))
     values["diffusion"] = straight_diffusion(mapping, problem.diffusion)
     values["source"] = mapping.volume * mapping.pulled(problem.source)
-    values["boundary"] = list(map(part, problem.boundary))
+    values["conditions"] = tuple(part.pulled_back(mapping) for part in problem.conditions)
     return MappedProblem(**values, original=problem, map=mapping)
 
 

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
+from ufl.domain import extract_domains
 
 from ..backend.parallel import Comm
 from ..backend.types import Mesh
 from ..case.case import Case
 from ..case.equation import Equation
 from ..data.identity import Map
+from ..data.sampling import sample
 from ..data.simplices import Geometry
 from ..forms.balance import Balance
 from ..forms.discrete_form import solved_form
@@ -21,8 +23,8 @@ from ..forms.terms import Terms
 from ..forms.traits import Traits
 from ..forms.weak import WeakForm
 from ..mesh.domain import Domain
-from .boundary import BoundaryPart
 from .coefficients import Diffusion
+from .conditions import BoundaryPart, Conductor
 from .layout import Layout
 from .regions import Disc, Sink
 
@@ -51,7 +53,7 @@ class Problem:
     source: Expr
     exact: Expr | None
     exact_flux: Expr | None
-    boundary: list[BoundaryPart]
+    conditions: tuple[BoundaryPart, ...]
     floats: bool
     has_pressure: bool
     caveats: tuple[str, ...] = ()
@@ -87,30 +89,44 @@ class Problem:
         return sum((well.region.density * well.weight for well in wells), self.source)
 
     @property
-    def conductors(self) -> list[BoundaryPart]:
+    def conductors(self) -> list[Conductor]:
         """The parts with a total flux."""
-        return [part for part in self.boundary if part.total is not None]
+        return [part for part in self.conditions if isinstance(part, Conductor)]
+
+    def with_conductor_values(self, values: Sequence[Expr]) -> "Problem":
+        """With the constant that was solved for on each of the `conductors`."""
+        if not values:
+            return self
+        solved = dict(zip(self.conductors, values, strict=True))
+        conditions = [
+            part.with_value(solved[part]) if isinstance(part, Conductor) else part
+            for part in self.conditions
+        ]
+        return replace(self, conditions=tuple(conditions))
+
+    settled = with_conductor_values
+
+    @property
+    def boundary(self) -> tuple[BoundaryPart, ...]:
+        return self.conditions
 
     @property
     def open_boundary(self) -> list[BoundaryPart]:
-        """The parts on which u is not given, with their flux conditions."""
-        return [part.as_flux() for part in self.boundary if not part.has_given_value]
-
-    def settled(self, levels: Sequence[Expr]) -> "Problem":
-        """With each conductor as a Dirichlet part, at the level that was solved for."""
-        if not levels:
-            return self
-        found = iter(levels)
-        boundary = [
-            part if part.total is None else replace(part, is_dirichlet=True, data=next(found))
-            for part in self.boundary
-        ]
-        return replace(self, boundary=boundary)
+        return [part.as_flux() for part in self.conditions if not part.has_given_value]
 
     @property
     def flow_weight(self) -> Expr:
         weight = self.equation.flow_weight()
         return ufl.as_ufl(1.0) if weight is None else weight
+
+    @cached_property
+    def norm_weights(self) -> np.ndarray:
+        """Each cell's factor on the squares of the estimator: |W| at its centre, if the weight W of
+        the flows varies in space, and else one. The norms are then those of the revolved body."""
+        weight = self.equation.flow_weight()
+        if weight is None or not extract_domains(ufl.as_ufl(weight)):
+            return np.ones(self.geometry.count)
+        return np.abs(sample(self.flow_weight, self.geometry.cells)[:, 0, 0])
 
     @cached_property
     def law(self) -> Law:

@@ -97,11 +97,14 @@ class Balance:
     def without_divergence(self, q: Expr, u: Expr) -> Expr:
         """B in L = div(W q) / W + B(q, u), with W the weight of the flows and G for grad u."""
         flat = ufl.zero(*q.ufl_shape, self.dimension)
-        lower = self(q, u, flat, self.law.gradient(q, u))
+        return self(q, u, flat, self.law.gradient(q, u)) - self.weight_term(q)
+
+    def weight_term(self, q: Expr) -> Expr:
+        """q . grad W / W, by which div(W q) / W exceeds div q, for a balance that begins so."""
         weight = self.equation.flow_weight()
-        if weight is None:
-            return lower
-        return lower - ufl.dot(q, gradient(ufl.as_ufl(weight), self.dimension)) / weight
+        if weight is None or not self.has_unit_divergence:
+            return ufl.zero(*self.shape)
+        return ufl.dot(q, gradient(ufl.as_ufl(weight), self.dimension)) / weight
 
     def divergence_factor(self, q: Expr, u: Expr) -> Expr:
         """What multiplies div q in each component of L, as a mean over the axes."""

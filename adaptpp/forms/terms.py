@@ -2,8 +2,9 @@
 
     q = -A grad u + (law_velocity) u,    div q + (velocity) . grad u + (reaction) u = f.
 
-Terms that couple two components are left out. For a nonlinear balance, a coefficient is its change
-from rest to a unit value or slope, which is only a guide.
+With a weight W of the flows, div q stands for div(W q) / W. Terms that couple two components are
+left out. For a nonlinear balance, a coefficient is its change from rest to a unit value or slope,
+which is only a guide.
 """
 
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..backend.algebra import from_entries, jacobian, solve_linear, terms, unit
+from ..backend.algebra import from_entries, is_zero, jacobian, solve_linear, terms, unit
 from ..backend.symbolic import gradient
 from ..case.weights import weighted
 from ..data.identity import Map
@@ -85,8 +86,24 @@ class Terms:
         balance = self._balance
         flat = ufl.zero(*self._flux_shape, balance.dimension)
         at_rest = balance(0 * slope, 0 * value, flat, 0 * slope)
-        change = balance(-weighted(slope, balance.diffusion), value, flat, slope) - at_rest
+        flux = -weighted(slope, balance.diffusion)
+        if self._has_only_weighted_divergence:
+            flux = 0 * flux
+        change = balance(flux, value, flat, slope) - at_rest - balance.weight_term(flux)
         return change[component] if component else change
+
+    @cached_property
+    def _has_only_weighted_divergence(self) -> bool:
+        """Whether q is in the balance only as div(W q) / W. The terms in grad W / W then cancel,
+        and are best left out, as they are infinite on an axis of revolution."""
+        balance = self._balance
+        if balance.equation.flow_weight() is None:
+            return False
+        q, u = balance.law.unknowns
+        flat = ufl.zero(*self._flux_shape, balance.dimension)
+        slope = balance.weak.symbol(self._flux_shape)
+        change = balance(q, u, flat, slope) - balance(0 * q, u, flat, slope)
+        return is_zero(change - balance.weight_term(q), (q, u, slope))
 
     def _physical_law_velocity(self) -> Expr:
         """With grad u = G(q, u), it is dq/du at a fixed gradient: (-dG/dq)^-1 dG/du."""

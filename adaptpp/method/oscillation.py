@@ -51,7 +51,7 @@ def oscillation(
         means = weights * np.abs(integrals.integrals[:, 0]) / np.sqrt(cells.measures)
         carried = means + sum(by_bubbles(problem, integrals, degree))
         norms = np.where(hidden, norms, np.minimum(norms, carried))
-    squares = norms**2 + indicators.boundary_oscillation
+    squares = problem.norm_weights * norms**2 + indicators.boundary_oscillation
     return Oscillation(squares + mixing(problem.diffusion) * indicators.flux_energy, integrals)
 
 

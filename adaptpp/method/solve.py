@@ -20,12 +20,12 @@ from ..case.exceptions import SolveError
 from ..case.weights import energy, for_each_row, weighted
 from ..solver import floating
 from ..solver.coupling import Coupling, State
+from ..solver.data import integrate_data
 from ..solver.forms import Forms, stabilisation
 from ..solver.linear import Accuracy
 from ..solver.newton import Newton
 from ..solver.pressure import ZeroMeanPressure
 from ..solver.spaces import Spaces
-from ..solver.species import integrate_by_component
 from ..solver.start import cold_start, warm_start
 
 Start = tuple[Function, Function]
@@ -74,7 +74,7 @@ def solve(
     else:
         forms = Forms(problem, Spaces(problem.mesh, family, degree, problem.shape))
     spaces = forms.spaces
-    data = integrate_by_component(problem, spaces, forms.weight.test_factor)
+    data = integrate_data(problem, spaces, forms.weight.test_factor)
     data = forms.weight.for_plain_tests(data)
     enclosed = problem.has_pressure and all(part.is_dirichlet for part in problem.boundary)
     method = ZeroMeanPressure if enclosed and problem.domain.curved_map else Newton

@@ -108,12 +108,10 @@ def fingerprint(problem: Problem, options: Options) -> dict[str, Any]:
         add(FLUX_LAW, law, cells, round_off(law, cells))
     if problem.exact is not None:
         add("exact solution", problem.exact, cells, round_off(problem.exact, cells))
-    for part in problem.boundary:
-        kind = "Dirichlet" if part.is_dirichlet else "flux" if part.transfer is None else "Robin"
-        kind = kind if part.total is None else "total flux"
-        add(f"{kind} data on {part.name}", part.data, part.facets, boundary_noise(problem, part))
-        if part.transfer is not None:
-            add(f"h on {part.name}", part.transfer, part.facets, 0)
+    for part in problem.conditions:
+        for name, data in part.fingerprint().items():
+            noise = boundary_noise(problem, data, part.facets) if data is part.data else 0
+            add(name, data, part.facets, noise)
     return entries
 
 

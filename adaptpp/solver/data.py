@@ -1,4 +1,4 @@
-"""The source and the boundary data, integrated against the discrete spaces."""
+"""The loads and the boundary data, integrated against the discrete spaces."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from ufl.core.expr import Expr
 
 from ..backend.parallel import total
 from ..backend.types import Element
-from ..binding.boundary import BoundaryPart
 from ..binding.checks import require_finite
+from ..binding.conditions import BoundaryPart
 from ..binding.problem import Problem
 from ..data import reference
 from ..data.enclosed import Enclosed, enclose_moments
@@ -24,11 +24,16 @@ RTOL = 1e-7
 
 @dataclass(frozen=True)
 class Data:
-    """Arrays with a row for each cell.
+    """The right-hand sides of the hybridized system.
 
-    `load` is (f, v) and `outflow` is <data, mu> on flux and Robin facets. `values` is the trace on
-    the Dirichlet facets, which `fixed` selects. `robin` is <h lambda, mu> for the `robin_cells`.
-    Conductors are fixed and have an outflow. `doubt` bounds the error of the data's total.
+    Attributes:
+        load: (cells, local unknowns): (f, v), and zero for the flux.
+        outflow: (cells, trace unknowns): <outflow, mu>, on the facets that have one.
+        values: (cells, trace unknowns): the trace where u is given, and the given jumps of u.
+        fixed: (cells, trace unknowns): whether the trace is given, or is that of a conductor.
+        robin_cells: The sorted cells that have a facet with a transfer coefficient h.
+        robin: (robin cells, trace unknowns, trace unknowns): <h lambda, mu>.
+        doubt: A bound on the error of quadrature in the total of the load and the outflow.
     """
 
     load: np.ndarray
@@ -41,56 +46,16 @@ class Data:
 
 
 def integrate_data(problem: Problem, spaces: Spaces, weight: Expr) -> Data:
-    """The test functions of the source and of the flux conditions are multiplied by `weight`."""
-    count = problem.geometry.count
-    load = np.zeros((count, spaces.local_size))
-    found = moments(
-        weight * problem.source,
-        "the source",
-        problem.geometry.cells,
-        spaces.scalar_element,
-        spaces.degree,
-        source_noise(problem),
-    )
-    source, doubts = found.moments, [found.errors]
-    for well in problem.wells:
-        shares = well.region.moments(spaces.scalar_element)
-        source[well.region.simplices.cells] += shares[..., None] * well.rate
-    load[:, spaces.flux_size :] = source.reshape(load[:, spaces.flux_size :].shape)
-
-    outflow, values = np.zeros((2, count, spaces.trace_size))
-    if problem.step is not None:
-        values = (spaces.trace_nodes @ problem.step).reshape(values.shape)
-    fixed = np.zeros(values.shape, dtype=bool)
-    robin_parts = [part for part in problem.boundary if part.transfer is not None]
-    robin_cells = np.unique(
-        np.concatenate([np.empty(0, int), *(p.facets.cells for p in robin_parts)])
-    )
-    robin = np.zeros((len(robin_cells), spaces.trace_size, spaces.trace_size))
-    for part in filter(None, [*problem.boundary, problem.sheet]):
-        facets, element, where = part.facets, spaces.facet_element, part.where
-        given = part.data if part.is_dirichlet else weight * part.data
-        found = moments(
-            given, part.name, facets, element, spaces.degree, boundary_noise(problem, part)
-        )
-        data = found.moments
-        if part.is_dirichlet:
-            means = data / facets.measures[:, None, None]
-            spaces.by_facet(values)[where] = np.linalg.solve(reference.mass(element), means)
-            spaces.by_facet(fixed)[where] = True
-        else:
-            spaces.by_facet(outflow)[where] = data
-            doubts.append(found.errors)
-        if part.total is not None:
-            spaces.by_facet(values)[where], spaces.by_facet(fixed)[where] = 0, True
-        if part.transfer is not None:
-            rows = np.searchsorted(robin_cells, facets.cells)[:, None, None]
-            dofs = facets.facet_numbers[:, None] * spaces.facet_size + np.arange(spaces.facet_size)
-            robin[rows, dofs[:, :, None], dofs[:, None, :]] = _robin_blocks(
-                problem, part, spaces, weight
-            )
-    doubt = total(problem.comm, np.nan_to_num(np.concatenate(doubts), posinf=0))
-    return Data(load, outflow, values, fixed, robin_cells, robin, doubt)
+    """The test functions of the loads and of the flux conditions are times `weight`. Collective."""
+    load, source_errors = _load(problem, spaces, weight)
+    outflow, outflow_errors = _outflow(problem, spaces, weight)
+    fixed = np.zeros(outflow.shape, dtype=bool)
+    for part in problem.conditions:
+        _own_view(spaces, fixed, part)[part.where] = part.fixes_trace
+    robin_cells, robin = _robin_terms(problem, spaces, weight)
+    errors = np.concatenate([source_errors, *outflow_errors])
+    error_bound = total(problem.comm, np.nan_to_num(errors, posinf=0))
+    return Data(load, outflow, _values(problem, spaces), fixed, robin_cells, robin, error_bound)
 
 
 def source_noise(problem: Problem) -> float:
@@ -100,9 +65,10 @@ def source_noise(problem: Problem) -> float:
     return 10 * round_off(problem.exact_flux, problem.geometry.cells) / problem.geometry.length
 
 
-def boundary_noise(problem: Problem, part: BoundaryPart) -> float:
-    is_derived = has_type(part.data, FacetNormal)
-    return round_off(problem.exact_flux if is_derived else part.data, part.facets)
+def boundary_noise(problem: Problem, data: Expr, facets: Simplices) -> float:
+    """The round-off of boundary data. Those with a normal in them come from the exact flux."""
+    is_derived = has_type(data, FacetNormal)
+    return round_off(problem.exact_flux if is_derived else data, facets)
 
 
 def moments(
@@ -113,19 +79,111 @@ def moments(
     degree: int,
     noise: float = 0.0,
 ) -> Enclosed:
-    rule, integrand = test.degree() + degree + 5, Pointwise(data, simplices.geometry)
+    """The integrals of data against a basis on each simplex, which must be finite.
+
+    Args:
+        name: That of the data, for a refusal.
+        degree: That of the method, with which the rule's own degree grows.
+        noise: The size below which the data need not be resolved.
+    """
+    rule = test.degree() + degree + 5
+    integrand = Pointwise(data, simplices.geometry)
     result = enclose_moments(integrand, simplices, rule, test, RTOL, noise)
     require_finite(result.moments, simplices, name)
     return result
 
 
+def _load(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.ndarray, np.ndarray]:
+    """`Data.load`, and each cell's error of quadrature."""
+    cells = problem.geometry.cells
+    element = spaces.scalar_element
+    noise = source_noise(problem)
+    found = moments(weight * problem.source, "the source", cells, element, spaces.degree, noise)
+    source = found.moments
+    for well in problem.wells:
+        shares = well.region.moments(spaces.scalar_element)
+        source[well.region.simplices.cells] += shares[..., None] * well.rate
+    load = np.zeros((len(cells), spaces.local_size))
+    scalar_part = load[:, spaces.flux_size :]
+    scalar_part[:] = source.reshape(scalar_part.shape)
+    return load, found.errors
+
+
+def _outflow(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.ndarray, list[np.ndarray]]:
+    """`Data.outflow`, and the errors of quadrature on the facets of each part."""
+    outflow = np.zeros((problem.geometry.count, spaces.trace_size))
+    errors = []
+    for part in filter(None, [*problem.conditions, problem.sheet]):
+        if part.outflow is not None:
+            noise = boundary_noise(problem, part.outflow, part.facets)
+            found = _facet_moments(weight * part.outflow, part, spaces, noise)
+            # The data vanish in the components that the part does not concern.
+            spaces.by_facet(outflow)[part.where] += found.moments
+            errors.append(found.errors)
+    return outflow, errors
+
+
+def _values(problem: Problem, spaces: Spaces) -> np.ndarray:
+    """`Data.values`. A given value is projected, and a conductor starts from zero."""
+    values = np.zeros((problem.geometry.count, spaces.trace_size))
+    if problem.step is not None:
+        values = (spaces.trace_nodes @ problem.step).reshape(values.shape)
+    mass = reference.mass(spaces.facet_element)
+    for part in problem.conditions:
+        if part.has_given_value:
+            noise = boundary_noise(problem, part.value, part.facets)
+            found = _facet_moments(part.value, part, spaces, noise)
+            nodal = np.linalg.solve(mass, found.moments / part.facets.measures[:, None, None])
+            _own_view(spaces, values, part)[part.where] = nodal[..., _components(part)]
+        elif part.fixes_trace:
+            _own_view(spaces, values, part)[part.where] = 0
+    return values
+
+
+def _facet_moments(data: Expr, part: BoundaryPart, spaces: Spaces, noise: float) -> Enclosed:
+    return moments(data, part.name, part.facets, spaces.facet_element, spaces.degree, noise)
+
+
+def _components(part: BoundaryPart) -> slice:
+    """Those that the part concerns."""
+    if part.component is None:
+        return slice(None)
+    return slice(part.component, part.component + 1)
+
+
+def _own_view(spaces: Spaces, traces: np.ndarray, part: BoundaryPart) -> np.ndarray:
+    """A view of (cells, trace unknowns) as (cells, facets, nodes, the part's components)."""
+    return spaces.by_facet(traces)[..., _components(part)]
+
+
+def _robin_terms(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.ndarray, np.ndarray]:
+    """`Data.robin_cells` and `Data.robin`."""
+    parts = [part for part in problem.conditions if part.transfer is not None]
+    is_robin = np.zeros(problem.geometry.count, dtype=bool)
+    for part in parts:
+        is_robin[part.facets.cells] = True
+    cells = np.flatnonzero(is_robin)
+    robin = np.zeros((len(cells), spaces.trace_size, spaces.trace_size))
+    for part in parts:
+        rows = np.searchsorted(cells, part.facets.cells)
+        first = part.facets.facet_numbers * spaces.facet_size
+        unknowns = first[:, None] + np.arange(spaces.facet_size)
+        blocks = _robin_blocks(problem, part, spaces, weight)
+        robin[rows[:, None, None], unknowns[:, :, None], unknowns[:, None, :]] += blocks
+    return cells, robin
+
+
 def _robin_blocks(problem: Problem, part: BoundaryPart, spaces: Spaces, weight: Expr) -> np.ndarray:
-    """A product of two basis functions is its own interpolant of twice the degree."""
+    """<h lambda, mu> on each of the part's facets.
+
+    A product of two basis functions is its own interpolant of twice the degree, so the moments of
+    h against that basis give all the entries.
+    """
     element = spaces.facet_element
     products = reference.lagrange(problem.dimension - 1, 2 * element.degree())
-    weights = moments(
-        weight * part.transfer, part.name, part.facets, products, spaces.degree
-    ).moments
+    found = moments(weight * part.transfer, part.name, part.facets, products, spaces.degree)
     basis = reference.tabulate(element, reference.nodes(products))
-    blocks = np.einsum("fk,ki,kj->fij", weights[..., 0], basis, basis)
-    return np.kron(blocks, np.eye(spaces.components))
+    blocks = np.einsum("fk,ki,kj->fij", found.moments[..., 0], basis, basis)
+    concerned = np.zeros(problem.layout.components)
+    concerned[_components(part)] = 1
+    return np.kron(blocks, np.diag(concerned))

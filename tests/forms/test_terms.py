@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from ufl import div, dot, dx, inner
+from ufl.classes import Zero
 
 import user_plugins as user
 from adaptpp import Equation, Field
@@ -56,3 +57,7 @@ def test_each_species_has_its_own_terms_from_both_equations():
 )
 def test_symmetry_is_proved_from_the_form(equation, is_self_adjoint):
     assert problem_on(equation=equation).traits.is_self_adjoint == is_self_adjoint
+
+
+def test_the_weight_of_a_body_of_revolution_is_no_advection():
+    assert isinstance(problem_on(equation=Axisymmetric()).terms.transport, Zero)

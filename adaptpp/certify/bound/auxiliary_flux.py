@@ -16,6 +16,7 @@ from ...backend.local import cell_integrals, piecewise_constant
 from ...backend.parallel import total
 from ...binding.bind import bind_unmapped
 from ...binding.binder import Binder
+from ...binding.conditions import GivenFlux, GivenValue
 from ...binding.problem import Problem
 from ...case.case import Case, Flux
 from ...case.equation import Equation
@@ -75,11 +76,13 @@ def _solve(
         source.ufl_element().degree(),
     )
     boundary = [
-        replace(auxiliary.boundary[0], facets=part.facets, is_dirichlet=not is_wall)
+        (GivenFlux if is_wall else GivenValue)(part.name, part.facets, auxiliary.boundary[0].data)
         for part, is_wall in zip(problem.boundary, walls, strict=True)
     ]
     try:
-        flux = solve(replace(auxiliary, boundary=boundary, floats=floats), "RT", degree + 1).q
+        flux = solve(
+            replace(auxiliary, conditions=tuple(boundary), floats=floats), "RT", degree + 1
+        ).q
     except SolveError:
         raise NoBoundError("the domain is not connected") from None
     nodes, on_facet = (

@@ -17,7 +17,6 @@ from ...case.equation import energy
 from ...data import reference
 from ...data.bubbles import bubble_means
 from ...data.squares import SquareIntegrals, square_integrals
-from ...method.estimate import boundary_residual
 from ...method.oscillation import by_bubbles
 from .auxiliary_flux import absorbed_flux, carrying_flux
 from .friedrichs import trace_constants
@@ -180,7 +179,7 @@ def _boundary_terms(
         diffusion, sizes = problem.diffusion.least[facets.cells], np.sqrt(facets.measures)
         noise = round_off * (problem.diffusion.greatest[facets.cells] / facets.diameters + transfer)
         noise += negligible * np.sqrt(diffusion / problem.geometry.length / total(comm, sizes**2))
-        residual = boundary_residual(problem, part, q, s)
+        residual = part.residual(q, s)
         found = square_integrals(residual, facets, s.ufl_element().degree(), noise)
         if anywhere(comm, ~np.isfinite(found.squares + found.slack + found.errors)):
             raise NoBoundError(f"the data on {part.name} are unbounded, or too wild to enclose")

@@ -13,7 +13,6 @@ from ...data.enclosed import enclose_moments
 from ...data.pointwise import Pointwise
 from ...data.simplices import facet_corners
 from ...method.average import Averaging
-from ...method.estimate import boundary_residual
 from .hypotheses import Coercivity
 from .minimise import Quadratic, minimise
 from .nodes import nodal_sums
@@ -87,7 +86,7 @@ def _add_robin_terms(
     for part in problem.boundary:
         if part.transfer is not None:
             facets, transfer = part.facets, coefficients.transfer[part.name]
-            residual = Pointwise(boundary_residual(problem, part, q, s), problem.geometry)
+            residual = Pointwise(part.residual(q, s), problem.geometry)
             moments = enclose_moments(residual, facets, 2 * degree + 2, test, 1, np.inf).moments
             trace = traces[facets.facet_numbers]
             np.add.at(

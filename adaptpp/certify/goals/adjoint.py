@@ -13,6 +13,7 @@ from ufl.core.expr import Expr
 from ...backend.numbers import Number
 from ...backend.parallel import anywhere
 from ...binding.boundary import BoundaryPart
+from ...binding.conditions import GivenFlux
 from ...binding.problem import Problem
 from ...binding.regions import Sink
 from ...data.pointwise import Pointwise
@@ -69,14 +70,14 @@ def with_data(
     if region and adjoint.floats:
         source = source - whole_domain(adjoint).density / adjoint.flow_weight * selector
     boundary = [_condition(operator, functional, side) for side in sides]
-    adjoint = replace(adjoint, source=source, wells=wells, boundary=boundary)
+    adjoint = replace(adjoint, source=source, wells=wells, conditions=tuple(boundary))
 
     inner = functional.facets & ~adjoint.domain.exterior
     if not anywhere(adjoint.comm, inner):
         return adjoint
     if region:
         data = -region.density / adjoint.flow_weight * selector
-        return replace(adjoint, sheet=BoundaryPart("the tag", region.simplices, False, data))
+        return replace(adjoint, sheet=GivenFlux("the tag", region.simplices, data))
     side = inner & (functional.signs > 0)
     adjoint = replace(
         adjoint, step=step_across(adjoint.domain, inner, side)[..., None] * functional.axis
@@ -84,21 +85,17 @@ def with_data(
     if not operator.has_total_flux or operator.velocity is None:
         return adjoint
     data = -advected(operator, functional, selector)
-    return replace(adjoint, sheet=BoundaryPart("the tag", geometry.facets(side), False, data))
+    return replace(adjoint, sheet=GivenFlux("the tag", geometry.facets(side), data))
 
 
 def _condition(operator: Operator, functional: Functional, side: Side) -> BoundaryPart:
     part = side.part
-    if part.has_given_value:
-        return replace(part, data=side.flow)
-    transfer, data = part.transfer, -side.mean - advected(operator, functional, side.flow)
-    if transfer is not None:
-        data = data - transfer * side.flow
+    speed = None
     if operator.is_standard and operator.velocity is not None:
         speed = ufl.dot(operator.velocity, ufl.FacetNormal(operator.problem.mesh))
-        transfer = speed if transfer is None else transfer + speed
-    total = None if part.total is None else data
-    return replace(part, is_dirichlet=False, data=data, transfer=transfer, total=total)
+    if part.has_given_value:
+        return part.adjoint(side.flow, None)
+    return part.adjoint(side.flow, -side.mean - advected(operator, functional, side.flow), speed)
 
 
 def as_multiple(

@@ -1,0 +1,276 @@
+"""The kinds of boundary condition, each with all that the stages need to know of it.
+
+The solver reads `value`, `outflow`, `transfer` and `fixes_trace`. The estimator reads `residual`,
+`weight` and `residual_share`, a goal `adjoint`, and a checkpoint `fingerprint`. A new kind is one
+more class here, and a line in `KINDS` that maps the user's class to it.
+"""
+
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import ufl
+from firedrake import Constant
+from ufl.core.expr import Expr
+
+from ..case.case import Dirichlet, Flux, Robin, TotalFlux
+from ..case.exceptions import InputError
+from ..data.identity import Map
+from ..data.sampling import sample
+from ..data.simplices import Simplices
+from .checks import require, require_finite
+from .side import Side
+
+
+class Share(Enum):
+    """Where a boundary residual counts. What it has beyond the degree of nu is oscillation too."""
+
+    JUMPS = auto()  # in eta, and in the (1,h) norm of the error
+    ESTIMATE = auto()  # in eta alone
+    OSCILLATION = auto()  # all of it
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryPart:
+    """Some facets with one condition: u = value, or q.n - transfer u = outflow.
+
+    Attributes:
+        data: The value or the outflow, in the shape of u.
+        component: The one component of u that it concerns, or None for all. The data are zero in
+            the others.
+        transfer: A scalar, or None if the condition has no such term.
+    """
+
+    name: str
+    facets: Simplices
+    data: Expr
+    component: int | None = None
+    transfer: Expr | None = field(default=None, kw_only=True)
+
+    kind: ClassVar[str]
+    """Its name in a checkpoint."""
+    residual_share: ClassVar[Share]
+    has_given_value: ClassVar[bool] = False
+    """Whether the case gives u here."""
+    fixes_trace: ClassVar[bool] = False
+    """Whether the trace on these facets is no unknown of the linear system."""
+
+    @classmethod
+    def read(cls, condition: Any, side: Side) -> "BoundaryPart":
+        """From the user's condition, in the physical domain."""
+        raise NotImplementedError
+
+    def adjoint(self, flow: Expr, load: Expr, speed: Expr | None = None) -> "BoundaryPart":
+        """The condition of a goal's adjoint on the same facets.
+
+        Args:
+            flow: The goal's weight for the outward flow here.
+            load: Minus its weight for u here, with what the advected flow adds.
+            speed: b.n, if the adjoint's flux leaves out its advected part.
+        """
+        raise NotImplementedError
+
+    @property
+    def value(self) -> Expr | None:
+        """u, where it is known."""
+        return None
+
+    @property
+    def outflow(self) -> Expr | None:
+        """q.n - transfer u, where the condition is one on the flux."""
+        return self.data
+
+    @property
+    def where(self) -> tuple[np.ndarray, np.ndarray]:
+        """The index of its facets in a (cells, facets of a cell) array."""
+        return self.facets.cells, self.facets.facet_numbers
+
+    def concerns(self, component: int) -> bool:
+        return self.component is None or self.component == component
+
+    def own(self, vector: Expr) -> Expr:
+        """The vector with zeros in the components that the condition does not concern."""
+        if self.component is None:
+            return vector
+        axis = np.eye(len(vector))[self.component]
+        return ufl.elem_mult(Constant(axis), vector)
+
+    def residual(self, q: Expr, u: Expr) -> Expr:
+        """By how much q and u miss the condition."""
+        if self.value is not None:
+            return self.value - self.own(u)
+        normal = ufl.FacetNormal(self.facets.geometry.mesh)
+        residual = self.outflow - self.own(ufl.dot(q, normal))
+        if self.transfer is None:
+            return residual
+        return residual + self.transfer * self.own(u)
+
+    def weight(self, conductance: Expr) -> Expr:
+        """The residual's factor in the estimator, for k = n.A.n over the facet's diameter.
+
+        Its square is k for a value, and k / (k + transfer)^2 otherwise. That is 1 / k for a flux,
+        and gives the term of a value again as the transfer grows.
+        """
+        if self.value is not None:
+            return ufl.sqrt(conductance)
+        transfer = 0 if self.transfer is None else self.transfer
+        return ufl.sqrt(conductance) / (conductance + transfer)
+
+    def fingerprint(self) -> dict[str, Expr]:
+        """The fields by which a checkpoint knows the condition, by name."""
+        return {f"{self.kind} data on {self.name}": self.data}
+
+    def pulled_back(self, mapping: Map) -> Self:
+        """The equivalent condition on the straight mesh. One on the flux is times ds / dS."""
+        data = mapping.pulled(self.data)
+        if self.value is not None:
+            return replace(self, data=data)
+        if self.transfer is None:
+            return replace(self, data=mapping.surface * data)
+        transfer = mapping.surface * mapping.pulled(self.transfer)
+        return replace(self, data=mapping.surface * data, transfer=transfer)
+
+    # Kept for certify/ until it reads the properties above.
+    @property
+    def is_dirichlet(self) -> bool:
+        return self.value is not None
+
+    @property
+    def total(self) -> Expr | None:
+        return self.outflow if isinstance(self, Conductor) else None
+
+    def as_flux(self) -> "BoundaryPart":
+        if isinstance(self, SolvedConductor):
+            return Conductor(
+                self.name, self.facets, self.outflow, self.component, transfer=self.transfer
+            )
+        return self
+
+
+class GivenValue(BoundaryPart):
+    """u = data."""
+
+    kind = "Dirichlet"
+    residual_share = Share.JUMPS
+    has_given_value = True
+    fixes_trace = True
+
+    @classmethod
+    def read(cls, condition: Dirichlet, side: Side) -> BoundaryPart:
+        data = side.exact if side.takes_exact(condition.value) else side.data(condition.value)
+        return cls(side.name, side.facets, data, side.component)
+
+    def adjoint(self, flow: Expr, load: Expr, speed: Expr | None = None) -> BoundaryPart:
+        return replace(self, data=flow)
+
+    @property
+    def value(self) -> Expr:
+        return self.data
+
+    @property
+    def outflow(self) -> None:
+        return None
+
+
+class GivenFlux(BoundaryPart):
+    """q.n = data. As q_h.n is the projection of the data, all of the residual is oscillation."""
+
+    kind = "flux"
+    residual_share = Share.OSCILLATION
+
+    @classmethod
+    def read(cls, condition: Flux, side: Side) -> BoundaryPart:
+        is_derived = side.takes_exact(condition.value)
+        data = side.exact_outflow if is_derived else side.data(condition.value)
+        return cls(side.name, side.facets, data, side.component)
+
+    def adjoint(self, flow: Expr, load: Expr, speed: Expr | None = None) -> BoundaryPart:
+        if speed is None:
+            return replace(self, data=load)
+        return RobinFlux(self.name, self.facets, load, self.component, transfer=speed)
+
+
+class RobinFlux(BoundaryPart):
+    """q.n - transfer u = data. The user's q.n = h (u - ambient) has the data -h ambient."""
+
+    kind = "Robin"
+    residual_share = Share.ESTIMATE
+    transfer: Expr
+
+    @classmethod
+    def read(cls, condition: Robin, side: Side) -> BoundaryPart:
+        name = f"h of {side.name}"
+        transfer = side.binder.shaped(condition.h, name, ())
+        values = sample(transfer, side.facets)
+        require_finite(values, side.facets, name)
+        require(values >= 0, side.facets, f"{name} is negative", "Give h >= 0.")
+        if side.takes_exact(condition.ambient):
+            data = side.exact_outflow - transfer * side.exact
+        else:
+            data = -transfer * side.data(condition.ambient)
+        return cls(side.name, side.facets, data, side.component, transfer=transfer)
+
+    def adjoint(self, flow: Expr, load: Expr, speed: Expr | None = None) -> BoundaryPart:
+        transfer = self.transfer if speed is None else self.transfer + speed
+        return replace(self, data=load - self.transfer * flow, transfer=transfer)
+
+    def fingerprint(self) -> dict[str, Expr]:
+        return super().fingerprint() | {f"h on {self.name}": self.transfer}
+
+
+class Conductor(BoundaryPart):
+    """u is one unknown constant, and the outflow is met only in its integral.
+
+    `read` gives the user's total for the data, and `with_spread_totals` then a uniform flux with
+    that integral.
+    """
+
+    kind = "total flux"
+    residual_share = Share.OSCILLATION
+    fixes_trace = True
+
+    @classmethod
+    def read(cls, condition: TotalFlux, side: Side) -> BoundaryPart:
+        if side.layout.is_vector:
+            raise InputError(f"{side.name} has a total flux, and u is a vector. Give a flux.")
+        total = side.binder.uniform(condition.value, side.name, side.shape)
+        return cls(side.name, side.facets, side.widened(total), side.component)
+
+    def adjoint(self, flow: Expr, load: Expr, speed: Expr | None = None) -> BoundaryPart:
+        return Conductor(self.name, self.facets, load, self.component, transfer=speed)
+
+    def with_value(self, value: Expr) -> "SolvedConductor":
+        return SolvedConductor(
+            self.name,
+            self.facets,
+            value,
+            self.component,
+            transfer=self.transfer,
+            spread_total=self.outflow,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedConductor(Conductor):
+    """A conductor whose constant has been solved for, and is its `data`."""
+
+    spread_total: Expr = field(kw_only=True)
+
+    residual_share = Share.JUMPS
+
+    @property
+    def value(self) -> Expr:
+        return self.data
+
+    @property
+    def outflow(self) -> Expr:
+        return self.spread_total
+
+
+KINDS: dict[type, type[BoundaryPart]] = {
+    Dirichlet: GivenValue,
+    Flux: GivenFlux,
+    Robin: RobinFlux,
+    TotalFlux: Conductor,
+}
