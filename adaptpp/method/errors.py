@@ -1,4 +1,7 @@
-"""The paper's error measures against an exact solution, with the energy weights of A."""
+"""The paper's error measures against an exact solution, with the energy weights of A.
+
+Where the plugin's flows have a weight that varies, as in a body of revolution, so do the norms.
+"""
 
 from dataclasses import dataclass
 
@@ -6,6 +9,8 @@ import numpy as np
 import ufl
 from firedrake import Constant
 from ufl import dot, grad, inner
+from ufl.algorithms import extract_coefficients
+from ufl.algorithms.analysis import has_type
 from ufl.core.expr import Expr
 
 from ..backend.internals import fiat_element
@@ -27,7 +32,8 @@ from .postprocess import Postprocessed, potential
 from .solve import Solution
 
 RTOL = 1e-4
-UNRESOLVED = 2e-3
+UNRESOLVED = 2e-3  # the relative quadrature error beyond which a measure is NaN
+NOISE = 1e-24  # the round-off in a squared error, relative to the solution's square
 # Tolerance and effort. A thin front across a coarse cell needs many pieces, whose errors add up.
 ATTEMPTS = ((RTOL, 1), (RTOL / 300, 8))
 
@@ -36,8 +42,15 @@ ATTEMPTS = ((RTOL, 1), (RTOL / 300, 8))
 class Errors:
     """Squared errors on each owned cell.
 
-    `q_normal` is h_K / a |(q - q_h).n|^2 on the cell's boundary. A measure is NaN where its
-    integral does not converge, as `q_normal` does not for a flux that grows like r^-1/2 or faster.
+    A measure is NaN where its integral does not converge, as `q_normal` does not for a flux that
+    grows like r^-1/2 or faster.
+
+    Attributes:
+        u_l2, nu_l2: Those of u_h and nu_h in L2.
+        grad_nu, grad_theta: Those of nu_h and theta_h in energy.
+        q_l2: That of q_h in energy.
+        q_dual: That of q_h, as the gradients of one degree more than nu_h see it.
+        q_normal: h_K / a |(q - q_h).n|^2 on the cell's boundary.
     """
 
     u_l2: np.ndarray
@@ -52,36 +65,42 @@ class Errors:
 def errors(
     problem: Problem, solution: Solution, post: Postprocessed, indicators: Indicators
 ) -> Errors:
-    comm, cells, diffusion = problem.comm, problem.geometry.cells, problem.diffusion.given
+    """The errors of a problem that has an exact solution."""
+    comm = problem.comm
+    cells = problem.geometry.cells
     degree = post.nu.ufl_element().degree()
-    u, slope = _exact(problem, degree), gradient(problem.exact, problem.dimension)
+    u_squares = total(comm, solution.u.dat.data_ro.ravel() ** 2)
+    u_noise = NOISE * u_squares / solution.u.function_space().dim()
+    q_noise = NOISE * total(comm, indicators.flux_energy) / total(comm, cells.measures)
+
+    u = _exact(problem, degree)
+    slope = gradient(problem.exact, problem.dimension)
     flux_error = problem.exact_flux - solution.q
-    volume = total(comm, cells.measures)
-    u_noise = (
-        1e-24 * total(comm, solution.u.dat.data_ro.ravel() ** 2) / solution.u.function_space().dim()
+    diffusion = problem.diffusion.given
+    integrands = flatten(
+        problem.volume_factor * inner(u - solution.u, u - solution.u),
+        problem.volume_factor * inner(u - post.nu, u - post.nu),
+        energy(slope - grad(post.nu), diffusion),
+        energy(slope - grad(post.theta), diffusion),
+        energy(flux_error, inverse(diffusion)),
     )
-    q_noise = 1e-24 * total(comm, indicators.flux_energy) / volume
-
-    scalars = [problem.volume_factor * inner(u - u_h, u - u_h) for u_h in (solution.u, post.nu)]
-    slopes = [energy(slope - grad(u_h), diffusion) for u_h in (post.nu, post.theta)]
-    integrand = flatten(*scalars, *slopes, energy(flux_error, inverse(diffusion)))
-    noise = np.repeat([u_noise, q_noise], [2, 3])
-    squares = _converged(problem, integrand, cells, 2 * degree + 3, noise)
-
-    facets = problem.geometry.facets(np.ones(problem.domain.exterior.shape, dtype=bool))
-    normal_error = dot(flux_error, ufl.FacetNormal(problem.mesh))
-    integrand = energy(normal_error, inverse(normal_diffusion(problem)))
-    normal = _converged(
-        problem, integrand, facets, 2 * degree + 3, q_noise, cells.diameters[facets.cells]
+    noises = np.array([u_noise, u_noise, q_noise, q_noise, q_noise])
+    squares = _integrals(problem, integrands, cells, 2 * degree + 3, noises)
+    u_l2, nu_l2, grad_nu, grad_theta, q_l2 = squares.T
+    return Errors(
+        u_l2=u_l2,
+        nu_l2=nu_l2,
+        grad_nu=grad_nu,
+        grad_theta=grad_theta,
+        q_l2=q_l2,
+        q_dual=_dual_squares(problem, flux_error, degree, q_noise),
+        q_normal=_normal_squares(problem, flux_error, degree, q_noise),
     )
-    flux_noise = np.sqrt(q_noise * problem.diffusion.greatest)[:, None] / 10
-    dual = _dual_norms(problem, flux_error, degree, flux_noise)
-    return Errors(*[*squares.T, dual, facets.sum_by_cell(normal[:, 0])])
 
 
-def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> dict[str, float]:
-    """The history's columns."""
-    by_column = {
+def error_squares(squares: Errors, indicators: Indicators) -> dict[str, np.ndarray]:
+    """Each cell's share of the square of each of the history's error columns."""
+    return {
         Column.ERR_U_L2: squares.u_l2,
         Column.ERR_NU_L2: squares.nu_l2,
         Column.ERR_GRAD_NU: squares.grad_nu,
@@ -92,61 +111,100 @@ def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> di
         Column.ERR_Q_STAR_H: squares.q_dual + squares.q_normal,
         Column.ERR_FULL: squares.grad_nu + indicators.jumps + squares.q_l2 + squares.q_normal,
     }
-    norms: dict[str, float] = {
-        name: root_of_total(problem.comm, values) for name, values in by_column.items()
-    }
-    eta, theta = (root_of_total(problem.comm, v) for v in (indicators.eta, squares.grad_theta))
-    norms[Column.EFFECTIVITY] = eta / norms[Column.ERR_FULL] if norms[Column.ERR_FULL] else np.nan
-    norms[Column.SATURATION] = (
-        theta / norms[Column.ERR_GRAD_NU] if norms[Column.ERR_GRAD_NU] else np.nan
-    )
+
+
+def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> dict[str, float]:
+    """The history's columns: the errors, the effectivity and the saturation constant."""
+    comm = problem.comm
+    by_column = error_squares(squares, indicators)
+    norms = {name: root_of_total(comm, values) for name, values in by_column.items()}
+    eta = root_of_total(comm, indicators.eta)
+    grad_theta = root_of_total(comm, squares.grad_theta)
+    norms[Column.EFFECTIVITY] = _ratio(eta, norms[Column.ERR_FULL])
+    norms[Column.SATURATION] = _ratio(grad_theta, norms[Column.ERR_GRAD_NU])
     return norms
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator else np.nan
 
 
 def _exact(problem: Problem, degree: int) -> Expr:
     """The exact solution; for a pure flux problem, the one with zero mean."""
-    if not problem.floats:
+    if not problem.traits.has_free_constant:
         return problem.exact
-    cells, test = problem.geometry.cells, reference.lagrange(problem.dimension, 0)
-    weighted_exact = problem.volume_factor * problem.exact
-    integrals = moments(weighted_exact, "exact", cells, test, degree + 2).values
+    cells = problem.geometry.cells
+    constants = reference.lagrange(problem.dimension, 0)
+    integrand = problem.volume_factor * problem.exact
+    integrals = moments(integrand, "exact", cells, constants, degree + 2).values
     mean = total(problem.comm, integrals) / total(problem.comm, measures(problem.domain, cells))
     return problem.exact - Constant(mean.reshape(problem.shape))
 
 
-def _converged(
+def _with_norm_weight(problem: Problem, integrand: Expr) -> Expr:
+    """The integrand times the weight of the flows, unless that is a constant."""
+    weight = problem.flow_weight
+    if has_type(weight, ufl.SpatialCoordinate) or extract_coefficients(weight):
+        return abs(weight) * integrand
+    return integrand
+
+
+def _integrals(
     problem: Problem,
     integrand: Expr,
     simplices: Simplices,
     degree: int,
-    noise: np.ndarray,
-    weights: np.ndarray | float = 1.0,
+    noise: np.ndarray | float,
+    factors: np.ndarray | float = 1.0,
 ) -> np.ndarray:
-    """The weighted integrals, or NaN for a component that quadrature could not settle."""
-    pointwise, weights = Pointwise(integrand, problem.geometry), np.reshape(weights, (-1, 1))
-    for rtol, effort in ATTEMPTS if simplices.dimension == problem.dimension else ATTEMPTS[:1]:
+    """(simplices, components), with NaN for a component that quadrature could not settle.
+
+    Args:
+        degree: That of the first quadrature rule.
+        noise: The round-off in each component of the integrand.
+        factors: What each simplex's integrals are multiplied by.
+    """
+    pointwise = Pointwise(_with_norm_weight(problem, integrand), problem.geometry)
+    factors = np.reshape(factors, (-1, 1))
+    round_off = 1e4 * noise * factors * simplices.measures[:, None]
+    attempts = ATTEMPTS if simplices.dimension == problem.dimension else ATTEMPTS[:1]
+    for rtol, effort in attempts:
         result = integrate(pointwise, simplices, degree, rtol, noise, effort=effort)
         require_finite(result.values, simplices, "the exact solution or its gradient")
-        values = weights * result.values
-        allowed = UNRESOLVED * values + weights * simplices.measures[:, None] * noise * 1e4
-        settled = total(problem.comm, weights * result.errors) <= total(problem.comm, allowed)
+        values = factors * result.values
+        allowed = total(problem.comm, UNRESOLVED * values + round_off)
+        settled = total(problem.comm, factors * result.errors) <= allowed
         if settled.all():
             break
     return np.where(settled, values, np.nan)
 
 
-def _dual_norms(problem: Problem, flux_error: Expr, degree: int, noise: np.ndarray) -> np.ndarray:
-    """The energy of the Riesz representative, of one degree more than nu.
+def _normal_squares(problem: Problem, flux_error: Expr, degree: int, noise: float) -> np.ndarray:
+    """h_K / a |(q - q_h).n|^2 on each cell's boundary."""
+    geometry = problem.geometry
+    facets = geometry.facets(np.ones(problem.domain.exterior.shape, dtype=bool))
+    normal_error = dot(flux_error, ufl.FacetNormal(problem.mesh))
+    integrand = energy(normal_error, inverse(normal_diffusion(problem)))
+    diameters = geometry.cells.diameters[facets.cells]
+    squares = _integrals(problem, integrand, facets, 2 * degree + 3, noise, diameters)
+    return facets.sum_by_cell(squares[:, 0])
+
+
+def _dual_squares(problem: Problem, flux_error: Expr, degree: int, noise: float) -> np.ndarray:
+    """The energy of the error's Riesz representative, of one degree more than nu.
 
     Its load sees only the projection of the error onto the degree of the test gradients.
     """
-    mesh, cells, diffusion = problem.mesh, problem.geometry.cells, problem.weight
+    mesh = problem.mesh
+    cells = problem.geometry.cells
     space = space_of(mesh, "DG", degree, flux_error.ufl_shape)
     test = fiat_element(space.ufl_element())
-    integrals = integrate(
-        Pointwise(flux_error, problem.geometry), cells, 2 * degree + 3, RTOL, noise, test
-    ).moments
-    values = np.linalg.inv(reference.mass(test)) @ integrals / cells.measures[:, None, None]
-    slope = weighted(from_cells(space, values), inverse(diffusion))
-    representative = potential(slope, diffusion, np.zeros(1), mesh, degree + 1, "riesz")
-    return cell_integrals([energy(grad(representative), diffusion)], mesh, 2 * degree + 4)[:, 0]
+    flux_noise = np.sqrt(noise * problem.diffusion.greatest)[:, None] / 10
+    pointwise = Pointwise(flux_error, problem.geometry)
+    integrals = integrate(pointwise, cells, 2 * degree + 3, RTOL, flux_noise, test).moments
+    projection = np.linalg.inv(reference.mass(test)) @ integrals / cells.measures[:, None, None]
+
+    slope = weighted(from_cells(space, projection), inverse(problem.weight))
+    representative = potential(slope, problem.weight, np.zeros(1), mesh, degree + 1, "riesz")
+    integrand = _with_norm_weight(problem, energy(grad(representative), problem.weight))
+    return cell_integrals([integrand], mesh, 2 * degree + 4)[:, 0]

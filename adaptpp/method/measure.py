@@ -1,13 +1,14 @@
 """Numbers that users read off a solution: flows through the boundary, and values at points."""
 
 from dataclasses import dataclass
+from itertools import chain
 from math import prod
 from typing import Any
 
 import numpy as np
 from firedrake import Function
 
-from ..backend.parallel import anywhere, total
+from ..backend.parallel import Comm, total
 from ..binding.problem import Problem
 from ..case.exceptions import InputError
 from ..data.transfer import Snapshot, cells_containing
@@ -21,8 +22,14 @@ MAX_PROBES = 1000
 
 @dataclass(frozen=True)
 class Locations:
-    """Pairs of a point's row and an owned cell that holds it, with its barycentric coordinates
-    there. `counts` says for each point how many cells of all the ranks hold it."""
+    """Where some points lie: an entry for each pair of a point and an owned cell that holds it.
+
+    Attributes:
+        rows: The number of the pair's point.
+        cells: The pair's cell.
+        coordinates: The point's barycentric coordinates there, as (pairs, dimension + 1).
+        counts: For each point, how many cells of all the ranks hold it.
+    """
 
     rows: np.ndarray
     cells: np.ndarray
@@ -31,56 +38,97 @@ class Locations:
 
 
 def tag_flows(domain: Domain, flows: np.ndarray, suffixes: list[str]) -> dict[str, float]:
-    """The outward flow through each tagged part of the boundary, and through all of it. A tag
-    that lies inside has the flow across it, if it has a clear upstream side."""
-    comm, tags = domain.mesh.comm, domain.boundaries
-    cells, facets = np.nonzero(domain.exterior | (domain.facet_labels != UNTAGGED))
-    labels, outside = domain.facet_labels[cells, facets], domain.exterior[cells, facets]
-    flows = flows[cells, facets]
+    """The history's columns of the outward flow through each tag and through the whole boundary.
+
+    A tag that lies inside has the flow across it, if it has a clear upstream side.
+
+    Args:
+        flows: The outward flows, as (cells, facets, components).
+        suffixes: What ends the column's name for each component.
+    """
+    comm = domain.mesh.comm
+    tags = domain.boundaries
+    outward = flows[domain.exterior]
+    values = np.unique([UNTAGGED, *chain.from_iterable(tags.values.values())])
+    outer_labels = domain.facet_labels[domain.exterior]
+    inner_labels = domain.facet_labels[~domain.exterior]
+    outflows = _sums_by_label(comm, values, outer_labels, outward)
+    outer_counts = _sums_by_label(comm, values, outer_labels, np.ones(len(outer_labels)))
+    inner_counts = _sums_by_label(comm, values, inner_labels, np.ones(len(inner_labels)))
+
     columns: dict[str, float] = {}
-    for group in tags.values:
-        members = tags.members(group, labels)
-        if anywhere(comm, members & outside):
-            members &= outside
-        elif (
-            not anywhere(comm, members)
-            or (side := upstream(domain, tags.members(group, domain.facet_labels))) is None
-        ):
-            continue
-        else:
-            members = side[cells, facets]
-        title = tags.title(group)
-        taken = title == "total" or (title.isdigit() and title != str(group))
-        name = f"flux_{group if taken else title}"
-        columns |= _by_component(name, total(comm, flows[members]), suffixes)
-    return columns | _by_component("flux_total", total(comm, flows[outside]), suffixes)
+    for group, labels in tags.values.items():
+        rows = np.searchsorted(values, labels)
+        flow = None
+        if outer_counts[rows].any():
+            flow = outflows[rows].sum(axis=0)
+        elif inner_counts[rows].any():
+            flow = _flow_across(domain, group, flows)
+        if flow is not None:
+            title = tags.title(group)
+            name = f"flux_{group}" if title == "total" else f"flux_{title}"
+            columns |= _by_component(name, flow, suffixes)
+    return columns | _by_component("flux_total", total(comm, outward), suffixes)
+
+
+def _sums_by_label(
+    comm: Comm, values: np.ndarray, labels: np.ndarray, terms: np.ndarray
+) -> np.ndarray:
+    """For each of the sorted label `values`, the sum over all ranks of the terms that have it."""
+    sums = np.zeros((len(values), *terms.shape[1:]))
+    known = np.isin(labels, values)
+    np.add.at(sums, np.searchsorted(values, labels[known]), terms[known])
+    return comm.allreduce(sums)
+
+
+def _flow_across(domain: Domain, group: int, flows: np.ndarray) -> np.ndarray | None:
+    """That of an interior tag, or None if it has no clear upstream side."""
+    side = upstream(domain, domain.boundaries.members(group, domain.facet_labels))
+    return None if side is None else total(domain.mesh.comm, flows[side])
 
 
 def locate(domain: Domain, given: Any, kind: str = "probe") -> Locations:
-    """Every rank gives the same points. One on a CAD surface may lie just outside the mesh."""
-    geometry, reach = domain.geometry, 3 * domain.model.distance if domain.model else 0.0
-    try:
-        points = np.array(given, dtype=float).reshape(len(given), geometry.dimension)
-        if not np.isfinite(points).all():
-            raise ValueError
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{kind}s must be a list of points with {geometry.dimension} coordinates."
-        ) from None
+    """Find the cells that hold some points, and refuse a point that is outside the mesh.
+
+    Args:
+        given: The points, which are the same on every rank.
+        kind: What a message calls one.
+    """
+    comm = domain.mesh.comm
+    points = _as_points(given, domain.geometry.dimension, kind)
     if kind == "probe" and len(points) > MAX_PROBES:
         raise InputError(f"there are more than {MAX_PROBES} probes. Use the ParaView files.")
-    nets = domain.control_points if len(points) else geometry.vertices
-    rows, cells, coordinates = cells_containing(nets, points)
-    counts = geometry.comm.allreduce(np.bincount(rows, minlength=len(points)))
-    if reach and len(outside := np.flatnonzero(counts == 0)):
-        near, *found = cells_containing(nets, points[outside], reach=reach)
-        pairs = zip((rows, cells, coordinates), (outside[near], *found), strict=True)
-        rows, cells, coordinates = map(np.concatenate, pairs)
-        counts = geometry.comm.allreduce(np.bincount(rows, minlength=len(points)))
+    control_points = domain.control_points if len(points) else domain.geometry.vertices
+    rows, cells, coordinates = cells_containing(control_points, points)
+    counts = comm.allreduce(np.bincount(rows, minlength=len(points)))
+
+    # A point on a CAD surface may lie just outside the mesh.
+    reach = 3 * domain.model.distance if domain.model else 0.0
+    missing = np.flatnonzero(counts == 0)
+    if reach and len(missing):
+        near_rows, near_cells, near_coordinates = cells_containing(
+            control_points, points[missing], reach=reach
+        )
+        rows = np.concatenate([rows, missing[near_rows]])
+        cells = np.concatenate([cells, near_cells])
+        coordinates = np.concatenate([coordinates, near_coordinates])
+        counts = comm.allreduce(np.bincount(rows, minlength=len(points)))
     if not counts.all():
         point = place(points[counts.argmin()])
         raise InputError(f"the {kind} {point} is outside the mesh. Move it inside.")
     return Locations(rows, cells, coordinates, counts)
+
+
+def _as_points(given: Any, dimension: int, kind: str) -> np.ndarray:
+    """(points, dimension)."""
+    refusal = InputError(f"{kind}s must be a list of points with {dimension} coordinates.")
+    try:
+        points = np.array(given, dtype=float).reshape(len(given), dimension)
+    except (TypeError, ValueError):
+        raise refusal from None
+    if not np.isfinite(points).all():
+        raise refusal
+    return points
 
 
 def values_at(function: Function, where: Locations) -> np.ndarray:
@@ -93,6 +141,7 @@ def values_at(function: Function, where: Locations) -> np.ndarray:
 
 
 def probe_values(nu: Function, where: Locations, suffixes: list[str]) -> dict[str, float]:
+    """The history's columns of the values at the probes."""
     columns: dict[str, float] = {}
     for number, values in enumerate(values_at(nu, where), start=1):
         columns |= _by_component(f"nu_at_{number}", values, suffixes)
@@ -101,10 +150,7 @@ def probe_values(nu: Function, where: Locations, suffixes: list[str]) -> dict[st
 
 def component_suffixes(problem: Problem) -> list[str]:
     """Of the columns: axes for a vector, and numbers from 1 for species."""
-    if not problem.shape:
-        return [""]
-    names = "xyz" if problem.equation.vector else map(str, range(1, problem.shape[0] + 1))
-    return [f"_{name}" for name in names][: problem.shape[0]]
+    return problem.layout.suffixes
 
 
 def _by_component(name: str, values: np.ndarray, suffixes: list[str]) -> dict[str, float]:

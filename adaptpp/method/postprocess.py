@@ -28,47 +28,67 @@ from ..binding.problem import Problem
 from ..case.weights import energy, for_each_row, weighted
 from ..data import reference
 
-MAX_TABULATED = 36
+MAX_TABULATED = 36  # unknowns of a cell
 
 
 @dataclass(frozen=True)
 class Postprocessed:
+    """The potentials nu of degree k and theta of degree k + 1."""
+
     nu: Function
     theta: Function
 
     @cached_property
     def epsilon(self) -> Function:
+        """theta - nu, the representative of the residual."""
         space = self.theta.function_space()
         nodes = reference.nodes(fiat_element(space.ufl_element()))
-        raised = reference.tabulate(fiat_element(self.nu.ufl_element()), nodes) @ cell_values(
-            self.nu
-        )
+        basis = reference.tabulate(fiat_element(self.nu.ufl_element()), nodes)
+        raised = basis @ cell_values(self.nu)
         return from_cells(space, cell_values(self.theta) - raised, "epsilon")
 
 
 def postprocess(q: Function, u: Function, problem: Problem) -> Postprocessed:
-    """k is one more than the highest degree of which the flux space holds all polynomials."""
-    flux, dimension = fiat_element(q.ufl_element()), q.ufl_shape[-1]
-    complete = comb(flux.degree() + dimension, dimension) * prod(flux.value_shape())
-    degree = flux.degree() + (flux.space_dimension() == complete)
+    """The potentials whose gradients are nearest to the one that the flux law gives for q and u."""
+    degree = _complete_degree(q) + 1
+    gradient = problem.law.gradient(q, u)
     means = cell_means(u.ufl_element(), cell_values(u))
-    data = problem.law.gradient(q, u), problem.weight, means, problem.mesh
-    return Postprocessed(potential(*data, degree, "nu"), potential(*data, degree + 1, "theta"))
+    nu = potential(gradient, problem.weight, means, problem.mesh, degree, "nu")
+    theta = potential(gradient, problem.weight, means, problem.mesh, degree + 1, "theta")
+    return Postprocessed(nu, theta)
+
+
+def _complete_degree(q: Function) -> int:
+    """The highest degree of which the flux's space holds all polynomials."""
+    element = fiat_element(q.ufl_element())
+    dimension = q.ufl_shape[-1]
+    polynomials = comb(element.degree() + dimension, dimension) * prod(element.value_shape())
+    if element.space_dimension() == polynomials:
+        return element.degree()
+    return element.degree() - 1
 
 
 def potential(
     gradient: Expr, diffusion: Expr, means: np.ndarray, mesh: Mesh, degree: int, name: str
 ) -> Function:
-    """The piecewise polynomial with the given means whose gradient is nearest in energy."""
+    """The piecewise polynomial with the given means whose gradient is nearest in energy.
+
+    Args:
+        gradient: What its gradient should be.
+        diffusion: The weight of the energy.
+        means: Its mean on each cell, as (cells, 1, components).
+    """
     space = space_of(mesh, "DG", degree, gradient.ufl_shape[:-1])
-    w, v = TrialFunction(space), TestFunction(space)
+    w = TrialFunction(space)
+    v = TestFunction(space)
     stiffness = inner(weighted(grad(w), diffusion), grad(v)) * _measure(space, diffusion)
     load = inner(weighted(gradient, diffusion), grad(v)) * dx
     # The load vanishes on constants, so this term only picks the solution with a zero centre.
     centre = inner(weighted(w, _stiffness_scale(diffusion, mesh)), v) * dx(degree=0)
     local_solve = Tensor(stiffness + centre).solve(Tensor(load), decomposition="PartialPivLU")
     values = CellTensors(local_solve, mesh, 2 * degree + 4)[:]
-    values = values.reshape(len(values), local_solve.shape[0] // space.block_size, space.block_size)
+    nodes = local_solve.shape[0] // space.block_size
+    values = values.reshape(len(values), nodes, space.block_size)
     values += means - cell_means(space.ufl_element(), values)
     return from_cells(space, values, name)
 
@@ -87,6 +107,6 @@ def _stiffness_scale(diffusion: Expr, mesh: Mesh) -> Expr:
 
 
 def cell_means(element: Any, values: np.ndarray) -> np.ndarray:
-    """From (cells, nodes, components) to (cells, 1, components)."""
+    """From nodal values (cells, nodes, components) to means (cells, 1, components)."""
     weights = reference.mass(fiat_element(element)).sum(axis=1)
     return np.einsum("n,cnk->ck", weights, values)[:, None]
