@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .case.meshfile import MeshFile as MeshFile
     from .case.shape import Shape as Shape
     from .loop import adapt as adapt
+    from .loop import each_level as each_level
     from .output.summary import info as info
     from .readers.cases import load_case as load_case
     from .result import Result as Result
@@ -52,6 +53,7 @@ _HOMES = {
     "TotalFlux": "case.case",
     "Well": "case.case",
     "adapt": "loop",
+    "each_level": "loop",
     "estimate": "standalone",
     "info": "output.summary",
     "load_case": "readers.cases",

@@ -1,63 +1,187 @@
-"""The adaptive loop."""
+"""The adaptive loop, and the two ways to run it: to its end, or a level at a time."""
 
-import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from .binding.bind import bind
+from .binding.tangent import with_tangent
 from .case.case import Case
-from .case.options import Options
-from .certify.bound.guarantee import Guarantee
-from .course import course_of
+from .case.columns import Column
+from .case.options import Options, options_from
+from .certify.certifier import Certifier
+from .certify.estimated import Estimated
+from .method.estimate import estimate
+from .method.oscillation import oscillation
+from .method.postprocess import postprocess
+from .method.solve import solve
 from .output.facts import titled
 from .output.notices import noting_warnings
-from .output.recorder import resumes_straight, with_degree
 from .readers.cases import load_case
-from .readers.domains import load_domain
-from .result import Result, result_of
-from .strategy.level import Level, compute_level
-from .strategy.stopping import Ending
+from .result import Result
+from .session import Session
+from .strategy.level import Level, Stopwatch, add_level, require_finite
+from .strategy.start import Start
+from .strategy.strategy import Strategy, needed_accuracy
+
+CaseOrName = Case | str | PathLike[str]
 
 
-def adapt(case: Case | str | PathLike[str], **options: Any) -> Result:
-    """Solve a case on adaptively refined meshes.
+def solve_levels(session: Session) -> Iterator[Level]:
+    """Solve, postprocess, estimate, certify, mark and refine, until a stopping rule holds."""
+    options = session.options
+    first = session.bind_first_mesh()
+    certifier = Certifier(first, options)
+    strategy = Strategy(first, options, certifier.goal_names, session.interruptions, session.rule)
+    start: Start | None = session.start(first, strategy)  # or a result's mesh, or a checkpoint's
+    del first
 
-    The options are those of `adaptpp run`, with `_` for `-`. `verbose` prints its table. Nothing
-    is written without `output`.
+    while start is not None:
+        problem = start.problem or bind(session.case, start.domain)
+        stopwatch = Stopwatch(problem.comm)
+        accuracy = needed_accuracy(problem, options, start.history)
+        solution = solve(problem, options.family, options.degree, accuracy, start.guess_on(problem))
+        stopwatch.lap(Column.SECONDS_SOLVE)
+
+        problem = with_tangent(problem.settled(solution.levels), solution.q, solution.u)
+        post = postprocess(solution.q, solution.u, problem)
+        indicators = estimate(problem, solution, post)
+        unresolved_data = oscillation(problem, solution, post, indicators)
+        estimated = Estimated(problem, solution, post, indicators, unresolved_data)
+        require_finite(problem.comm, estimated.squares)
+
+        certificate = certifier.bound(estimated)
+        goals = certifier.goals(estimated, certificate, start.history)
+        stopwatch.lap(Column.SECONDS_ESTIMATE)
+        level = add_level(start.history, estimated, certificate, goals, stopwatch.laps)
+        del problem, solution, post, indicators, unresolved_data, estimated, certificate, goals
+
+        marks = strategy.mark(level)
+        session.recorder.record(level, marks)
+        start = strategy.refine(level, marks)
+        yield replace(level, ending=strategy.ending)
+        del level, marks  # so that their mesh is freed before the next solve
+        session.free_memory()
+
+
+def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> Result:
+    """Solve a case on adaptively refined meshes, and return the last level.
+
+    Args:
+        case: A `Case`, the name of a built-in one, or a case file.
+        start: A result for the same first mesh. The run begins on its last mesh, and Newton's
+            method from its solution.
+
+    The options are those of `adaptpp run`, with `_` for `-`, and `mark` and `verbose`:
+
+    The method
+        degree: Of the flux: 1 (the default) or more, or "auto" to suit the tolerance.
+        family: "BDM" (the default), "RT" or "HDG".
+        solver: "auto" (the default), "direct" or "iterative".
+
+    When to stop. Without any of these, it is after 12 levels or at 50,000 cells.
+        tol, rtol: The error of the flux, absolute or relative to its energy norm.
+        goal_tol, goal_rtol: The error of each goal, absolute or relative to its size.
+        levels: The number of solves.
+        max_cells: The most cells that a mesh may have.
+        wall_time: The seconds within which the last level must be expected to end.
+
+    Where to refine. Without theta, uniform or mark, a tolerance sizes the meshes.
+        estimator: What to mark on: "auto" (the default), "eta", "eta_tilde" or "bound".
+        theta: Doerfler's fraction of the squared estimator, by default 0.5.
+        uniform: Whether to refine every cell.
+        mark: A function of each level's `Result`. It returns a piecewise constant Function on
+            that result's mesh, which is nonzero on the cells to refine.
+
+    What to print and write
+        verbose: Whether to print a line for each level.
+        output: The folder for the history, fields, report and checkpoint. Without it, nothing
+            is written.
+        resume, overwrite: Whether to continue, or to replace, the run in that folder.
+        fields: The levels to write for ParaView: "all" (the default), "last" or "none".
+        lines: Pairs of points, between which the last level is written to lines.csv.
+        title: The heading of the report.
     """
-    settings = Options(**options)
-    if not isinstance(case, Case):
-        settings = titled(settings, Path(case).name)
+    settings = _settings(case, options)
     with nullcontext() if settings.output is None else noting_warnings():
-        result = run(case if isinstance(case, Case) else load_case(case), settings)
-    if result.status != "done" and not settings.verbose:
-        warnings.warn(result.message, stacklevel=2)
+        result = run(_loaded(case), settings, start=start)
+    _warn_unless_done(result, settings)
     return result
 
 
+def each_level(
+    case: CaseOrName, *, start: Result | None = None, **options: Any
+) -> Iterator[Result]:
+    """Run as `adapt` does, with the same arguments, and give a `Result` for each level.
+
+    Its status is "running" on all but the last. With `output`, each level is in the folder and in
+    its checkpoint before it is given, so the caller may stop at any time and resume later.
+    """
+    return _each_result(case, _settings(case, options), start)
+
+
 def run(
-    case: Case, options: Options, watch: Callable[[Level], None] = lambda level: None
+    case: Case,
+    options: Options,
+    watch: Callable[[Level], None] = lambda level: None,
+    start: Result | None = None,
 ) -> Result:
-    started, domain = time.monotonic(), load_domain(case.mesh, lambda: resumes_straight(options))
-    options = with_degree(options, domain.geometry.dimension, domain.mesh.comm)
-    with course_of(options, domain.mesh.comm, started) as course:
-        problem = bind(case, domain)
-        guarantee = Guarantee(problem, options)
-        if (resumed := course.start(problem)) is not problem.domain:
-            problem = bind(case, resumed)
-        del domain, resumed
-        guess = None
-        while True:
-            level = compute_level(problem, options, guarantee, course.rows, guess)
+    """Run the loop to its end. `watch` sees each level once it is recorded."""
+    session = Session(case, options, start)
+    with session.recorder, session.working():
+        levels = solve_levels(session)
+        level = next(levels)
+        watch(level)
+        while level.ending is None:
+            del level  # or its mesh would outlast the next solve
+            level = next(levels)
             watch(level)
-            following = course.advance(level, level.marked(options))
-            if isinstance(following, Ending):
-                return result_of(level, course.history, following)
-            guess = level.guess()
-            del level, problem
-            course.free_memory()
-            problem = bind(case, following)
+        session.recorder.finish(level)
+        return session.result_of(level)
+
+
+def _each_result(case: CaseOrName, options: Options, start: Result | None) -> Iterator[Result]:
+    """The caller's code runs between the levels, with its own signals and warnings. It may leave
+    on one rank alone, by an error that a generator never sees. So closing must not communicate."""
+    noted: list[str] = []
+    with nullcontext() if options.output is None else noting_warnings(noted):
+        session = Session(_loaded(case), options, start)
+    levels = solve_levels(session)
+    with session.recorder:
+        while True:
+            with nullcontext() if options.output is None else noting_warnings(noted):
+                result = _next_result(session, levels)
+            if result.status != "running":
+                break
+            yield result
+            del result
+    _warn_unless_done(result, options)
+    yield result
+
+
+def _next_result(session: Session, levels: Iterator[Level]) -> Result:
+    with session.working():
+        level = next(levels)
+        if level.ending is None:
+            session.recorder.save()
+        else:
+            session.recorder.finish(level)
+        return session.result_of(level)
+
+
+def _settings(case: CaseOrName, given: dict[str, Any]) -> Options:
+    options = options_from(given)
+    return options if isinstance(case, Case) else titled(options, Path(case).name)
+
+
+def _loaded(case: CaseOrName) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def _warn_unless_done(result: Result, options: Options) -> None:
+    if result.status != "done" and not options.verbose:
+        warnings.warn(result.message, stacklevel=3)

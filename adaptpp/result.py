@@ -1,4 +1,4 @@
-"""What a run returns."""
+"""What a run returns, and what a user's marking rule returns to it."""
 
 from dataclasses import dataclass, field
 
@@ -7,22 +7,51 @@ import pandas as pd
 from firedrake import Function
 from numpy.typing import ArrayLike
 
-from .backend.local import piecewise_constant
+from .backend.internals import cell_values
+from .backend.local import piecewise_constant, space_of
+from .backend.parallel import anywhere, raise_anywhere
 from .backend.types import Mesh
-from .case.columns import Column
+from .case.columns import Column, GoalColumns
+from .case.exceptions import InputError, unknown
 from .case.goals import GoalValue
+from .case.options import Options
 from .mesh.domain import Domain
 from .mesh.isoparametric import on_curved_mesh
+from .mesh.user_meshes import remember_domain
+from .method.errors import error_squares
 from .method.measure import locate, values_at
+from .output.history import as_frame
+from .output.tables import convergence_table
 from .strategy.level import Level
-from .strategy.stopping import Ending
+from .strategy.messages import ending_of
+from .strategy.stopping import Verdict
+
+
+@dataclass(frozen=True)
+class Kept:
+    """What a result keeps of its level, beside what it shows.
+
+    Attributes:
+        q, nu: On the domain's straight mesh.
+        squares: Each owned cell's share, by the name of a column.
+        no_bound: Why there is no bound, if there is none.
+        first_mesh: The signature of the mesh of the run's case.
+    """
+
+    domain: Domain
+    q: Function
+    nu: Function
+    squares: dict[str, np.ndarray]
+    no_bound: str
+    first_mesh: str
 
 
 @dataclass(frozen=True)
 class Result:
     """The history, and the functions on the last mesh. `indicators` holds eta_K.
 
-    `status` is "done", "missed" (the tolerance) or "interrupted", and `message` says why.
+    `status` is "done", "missed" (the tolerance) or "interrupted", and `message` says why. It is
+    "running" for a level that is not known to be the last.
     """
 
     history: pd.DataFrame
@@ -35,12 +64,13 @@ class Result:
     status: str
     message: str
     goals: dict[str, GoalValue] = field(default_factory=dict)
-    _domain: Domain = field(repr=False, kw_only=True)
+    _kept: Kept = field(repr=False, kw_only=True)
 
     @property
     def distance(self) -> float | None:
         """How far the mesh is from its CAD model, as sampled. None without a model."""
-        return self._domain.model.distance if self._domain.model else None
+        model = self._kept.domain.model
+        return model.distance if model else None
 
     def at(self, points: ArrayLike) -> np.ndarray:
         """nu_h at one point or at an array of them, whose last axis is x, y(, z).
@@ -51,22 +81,106 @@ class Result:
         try:
             given = np.asarray(points, dtype=float)
         except (TypeError, ValueError):
-            given = np.array(np.nan)
+            given = np.array(np.nan)  # which `locate` refuses
         if given.shape == (0,):
             given = given.reshape(0, self.mesh.geometric_dimension)
         flat = given.reshape(-1, given.shape[-1]) if given.ndim else given
-        values = values_at(self.nu, locate(self._domain, flat, "point"))
+        values = values_at(self.nu, locate(self._kept.domain, flat, "point"))
         return values.reshape(given.shape[:-1] + self.nu.ufl_shape)
 
+    def squares(self, name: str) -> Function:
+        """Each cell's share of a column's square, as a new piecewise constant Function on `mesh`.
 
-def result_of(level: Level, history: pd.DataFrame, ending: Ending) -> Result:
-    mesh, solution, post = level.problem.mesh, level.solution, level.post
-    eta = piecewise_constant(mesh, level.squares[Column.ETA] ** 0.5, "eta")
-    goals = {name: each.goal for name, each in level.goals.items()}
-    q, scalars, domain = solution.q, [post.nu, solution.u, post.epsilon, eta], level.problem.domain
+        Args:
+            name: "eta", "eta_tilde", "oscillation", "bound", or an error such as "err_q_l2".
+                "goal_NAME_error" gives the shares of that error itself, which is like a square.
+        """
+        squares = self._kept.squares
+        if name == Column.BOUND and name not in squares:
+            raise InputError(f"there is no bound, as {self._kept.no_bound}. Use eta.")
+        if not isinstance(name, str) or name not in squares:
+            if name in list(Column) and name.startswith("err_"):
+                raise InputError(f"{name} needs the exact solution. Give the case one.")
+            raise unknown("column with a share on each cell", name, squares)
+        return piecewise_constant(self.mesh, squares[name], str(name))
+
+    def table(self, *columns: str, format: str = "markdown") -> str:
+        """Columns of the history as text, each estimator or error followed by its rate.
+
+        The rate is the order in h = cells^(-1/d) since the level before.
+
+        Args:
+            columns: Their names. Without any, they are cells, dofs, eta and the bound.
+            format: "markdown" or "latex".
+        """
+        return convergence_table(self.history, columns, self.mesh.geometric_dimension, format)
+
+
+def result_of(level: Level, options: Options, first_mesh: str) -> Result:
+    """`first_mesh` is the signature of the case's mesh. Collective."""
+    domain = level.problem.domain
+    ending = level.ending
+    if ending is None:
+        verdict = Verdict("running", f"Level {level.row[Column.LEVEL]} is solved")
+        ending = ending_of(verdict, level.history, options, level.remarks)
+
+    mesh = domain.mesh
+    q = level.solution.q
+    eta = piecewise_constant(mesh, np.sqrt(level.squares[Column.ETA]), "eta")
+    scalars = [level.post.nu, level.solution.u, level.post.epsilon, eta]
     if domain.curved_map:
         mesh, q, scalars = on_curved_mesh(domain.curved_map, q, scalars)
+    remember_domain(mesh, domain)
     nu, u, epsilon, eta = scalars
-    return Result(
-        history, nu, q, u, epsilon, eta, mesh, ending.status, ending.message, goals, _domain=domain
+    kept = Kept(
+        domain=domain,
+        q=level.solution.q,
+        nu=level.post.nu,
+        squares=_squares_by_column(level),
+        no_bound=level.certificate.reason,
+        first_mesh=first_mesh,
     )
+    return Result(
+        history=as_frame(level.history),
+        nu=nu,
+        q=q,
+        u=u,
+        epsilon=epsilon,
+        indicators=eta,
+        mesh=mesh,
+        status=ending.status,
+        message=ending.message,
+        goals=dict(level.remarks.goals),
+        _kept=kept,
+    )
+
+
+def marked_cells(answer: object, result: Result) -> np.ndarray:
+    """For each owned cell, whether a rule's `answer` for this result marks it. Collective."""
+    comm = result.mesh.comm
+    wanted = space_of(result.mesh, "DG", 0).ufl_element()
+
+    def require_marks() -> None:
+        cure = 'Return Function(result.indicators.function_space()), or result.squares("eta"),'
+        cure += " with values that are nonzero where to refine."
+        if not isinstance(answer, Function):
+            raise InputError(f"the marking rule returned {type(answer).__name__}. {cure}")
+        if answer.function_space().mesh().unique() is not result.mesh:
+            raise InputError(f"the marking rule's Function is not on this level's mesh. {cure}")
+        if answer.ufl_element() != wanted:
+            raise InputError(f"the marking rule's Function is no piecewise constant scalar. {cure}")
+
+    raise_anywhere(comm, require_marks)
+    values = cell_values(answer)[:, 0, 0]
+    if anywhere(comm, np.isnan(values)):
+        raise InputError("the marking rule's Function is NaN on a cell. Make it 0 or 1 there.")
+    return values != 0
+
+
+def _squares_by_column(level: Level) -> dict[str, np.ndarray]:
+    squares = dict(level.squares)
+    if level.errors is not None:
+        squares |= error_squares(level.errors, level.indicators)
+    for name, assessment in level.goals.items():
+        squares[GoalColumns.of(name).error] = assessment.shares
+    return squares

@@ -85,7 +85,7 @@ def _problem(q_h: Function, u_h: Function, diffusion: Field, boundary: Any) -> P
     case = Case(diffusion, mesh, boundary=boundary)
     if mesh.coordinates.ufl_element().embedded_superdegree > 1:
         raise InputError("the mesh has curved cells, which only `adapt` takes. Use a straight one.")
-    problem = bind(case, load_domain(mesh), allow_functions=True)
+    problem = bind(case, load_domain(mesh).straight(), allow_functions=True)
     if problem.shape != u_h.ufl_shape:
         raise InputError(
             f"u_h has the shape {u_h.ufl_shape}, and {type(diffusion).__name__} needs "

@@ -7,11 +7,12 @@ import ufl
 from firedrake import COMM_WORLD
 from timing import Stopwatch, peak_megabytes, report
 
-from adaptpp import Case, Shape
+from adaptpp import Case, Shape, adapt
 from adaptpp.backend.parallel import root_of_total
 from adaptpp.binding.bind import bind
 from adaptpp.case.options import Options
-from adaptpp.certify.bound.guarantee import Guarantee
+from adaptpp.certify.certifier import Certifier
+from adaptpp.certify.estimated import Estimated
 from adaptpp.method.estimate import estimate
 from adaptpp.method.mark import mark
 from adaptpp.method.oscillation import oscillation
@@ -20,7 +21,7 @@ from adaptpp.method.refine import marked_plex, refine
 from adaptpp.method.solve import solve
 from adaptpp.problems import Poisson
 from adaptpp.readers.domains import load_domain
-from adaptpp.strategy.level import compute_level, needed_accuracy
+from adaptpp.strategy.strategy import needed_accuracy
 
 
 def source(x: ufl.SpatialCoordinate) -> ufl.core.expr.Expr:
@@ -35,10 +36,10 @@ def level(
     case = Case(Poisson(), Shape(shape, max(n >> doublings, 1)), source=source)
     domain = load_domain(case.mesh)
     options = Options(degree=degree, solver=solver)
-    first = bind(case, domain)
-    guarantee = Guarantee(first, options)
-    earlier = [compute_level(first, options, guarantee, []).row] if doublings else []
-    del first
+    certifier = Certifier(bind(case, domain), options)
+    earlier = []
+    if doublings:
+        earlier = adapt(case, degree=degree, solver=solver, levels=1).history.to_dict("records")
     for _ in range(doublings):
         domain = domain.with_plex(refine(marked_plex(domain, domain.cell_labels < 0)))
 
@@ -53,24 +54,17 @@ def level(
     result = {"megabytes_to_eta": COMM_WORLD.allreduce(peak_megabytes())}
     missed = oscillation(problem, solution, post, indicators)
     watch.lap("oscillation")
-    guarantee.certify(problem, solution, post, indicators, missed, first=False)
+    certifier.bound(Estimated(problem, solution, post, indicators, missed))
     watch.lap("bound")
     if last != "bound":
         marked = mark(indicators.eta, 0.5, COMM_WORLD)
         result["next_cells"] = domain.with_plex(refine(marked_plex(domain, marked))).cell_count
         watch.lap("refine")
-    unknowns = int(solution.q.function_space().dim() + solution.u.function_space().dim())
-    eta = root_of_total(COMM_WORLD, indicators.eta)
-    return (
-        watch.laps
-        | result
-        | {
-            "eta": eta,
-            "cells": domain.cell_count,
-            "dofs": unknowns,
-            "iterations": solution.iterations,
-        }
-    )
+    result["eta"] = root_of_total(COMM_WORLD, indicators.eta)
+    result["cells"] = domain.cell_count
+    result["dofs"] = int(solution.q.function_space().dim() + solution.u.function_space().dim())
+    result["iterations"] = solution.iterations
+    return watch.laps | result
 
 
 def main() -> None:

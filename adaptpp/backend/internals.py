@@ -68,6 +68,11 @@ def mesh_on(plex: Plex, comm: Any) -> Mesh:
         dmcommon.get_entity_classes = usual
 
 
+def refined_from(mesh: Mesh) -> Mesh | None:
+    """The mesh whose `refine_marked_elements` made this one, if any."""
+    return getattr(mesh, "_adaptive_parent", None)
+
+
 def closure_points(mesh: Mesh, dimension: int, ghosts: bool = False) -> np.ndarray:
     """For each cell, the DMPlex points of its entities of one dimension, in local order."""
     counts = [mesh.ufl_cell().num_sub_entities(below) for below in range(dimension + 1)]

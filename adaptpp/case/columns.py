@@ -6,6 +6,11 @@ from typing import NamedTuple
 Row = dict[str, float]
 """A level's values by column. Goals, flows and probes add columns that are named after the case."""
 
+NOTE = "_"
+"""A key that begins so is a note of the library's own. Checkpoints keep it, and tables do not."""
+LEAST_FLUX_NORM = "_least_flux_norm"  # a proved lower bound on the norm of the exact flux
+DRAWING = "drawing"  # the share of the flux error that is due to the distance from a CAD model
+
 
 class Column(StrEnum):
     """In the order of the table. The case's own columns go before `Q_NORM`."""
@@ -46,7 +51,19 @@ class GoalColumns(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> "GoalColumns":
-        return cls(*(f"goal_{name}{end}" for end in ("", "_error", "_lower", "_upper")))
+        value = f"goal_{name}"
+        return cls(value, f"{value}_error", f"{value}_lower", f"{value}_upper")
+
+
+class GoalNotes(NamedTuple):
+    """The keys that are 1 if a goal's values have settled, and if it is zero to round-off."""
+
+    settled: str
+    zero: str
+
+    @classmethod
+    def of(cls, name: str) -> "GoalNotes":
+        return cls(f"{NOTE}settled_{name}", f"{NOTE}zero_{name}")
 
 
 _NAMES = [column.value for column in Column]

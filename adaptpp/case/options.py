@@ -1,7 +1,8 @@
 """The options of a run, shared by `adapt` and the command."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from math import inf
 from numbers import Integral, Real
 from os import PathLike
@@ -23,15 +24,20 @@ DEFAULT_LEVELS = 12
 DEFAULT_MAX_CELLS = {"without tolerance": 50_000, "per rank": 1_000_000}
 
 
+class UnknownOptionError(InputError, TypeError):
+    """It is a TypeError too, as is any keyword that a function does not take."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """docs/running.md describes each option."""
+    """The docstring of `adapt` and docs/running.md describe each option."""
 
     degree: Any = 1  # an integer, or "auto" until the run has chosen one
     family: str = "BDM"
     estimator: str = "auto"
     theta: float | None = None
     uniform: bool = False
+    mark: Callable[[Any], Any] | None = None
     levels: int | None = None
     max_cells: int | None = None
     tol: float | None = None
@@ -52,6 +58,39 @@ class Options:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), choices)
+        self._check_numbers()
+        self._check_marking_rule()
+        self._check_output()
+
+    @property
+    def has_flux_tolerance(self) -> bool:
+        return self.tol is not None or self.rtol is not None
+
+    @property
+    def has_goal_tolerance(self) -> bool:
+        return self.goal_tol is not None or self.goal_rtol is not None
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.has_flux_tolerance or self.has_goal_tolerance
+
+    def flux_tolerance(self, norm: float) -> float:
+        """The error that is allowed in a flux of this norm. It is zero without a tolerance."""
+        return max(self.tol or 0, (self.rtol or 0) * norm)
+
+    def goal_tolerance(self, size: float) -> float:
+        """The error that is allowed in a goal of this size. It is zero without a tolerance."""
+        return max(self.goal_tol or 0, (self.goal_rtol or 0) * size)
+
+    def suitable_degree(self, dimension: int) -> int:
+        """An absolute tolerance is taken as relative, and a goal's error as the flux's squared."""
+        of_flux = self.flux_tolerance(1) or inf
+        of_goals = self.goal_tolerance(1) ** 0.5 or inf
+        accuracy = min(of_flux, of_goals)
+        limits_passed = [limit for limit in DEGREE_RISES_BELOW[dimension] if accuracy < limit]
+        return 1 + len(limits_passed)
+
+    def _check_numbers(self) -> None:
         most = MAX_DEGREE[2]
         if self.degree != "auto":
             self._require("degree", Integral, most, f"auto or an integer from 1 to {most}")
@@ -65,6 +104,28 @@ class Options:
         for name in ("tol", "rtol", "goal_tol", "goal_rtol", "wall_time"):
             if getattr(self, name) is not None:
                 self._require(name, Real, inf, "a positive number")
+
+    def _require(self, name: str, kind: type, most: float, wanted: str) -> None:
+        value = getattr(self, name)
+        is_right_kind = isinstance(value, kind) and not isinstance(value, bool)
+        if not (is_right_kind and 0 < value <= most and value < inf):
+            raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+    def _check_marking_rule(self) -> None:
+        if self.mark is None:
+            return
+        # A Firedrake Function can be called too, at a point.
+        if not callable(self.mark) or hasattr(self.mark, "ufl_shape"):
+            raise InputError(
+                f"mark is a {type(self.mark).__name__}. Give a Python function that takes each "
+                "level's Result, and returns a piecewise constant Function."
+            )
+        if self.uniform or self.theta is not None or self.estimator != "auto":
+            raise InputError(
+                "mark alone chooses the cells to refine. Leave out uniform, theta and estimator."
+            )
+
+    def _check_output(self) -> None:
         is_path = isinstance(self.output, str | PathLike) and "\0" not in str(self.output)
         if not (is_path or self.output is None):
             raise InputError(f"output must be the path of a folder, not {self.output!r}.")
@@ -78,28 +139,21 @@ class Options:
         if self.resume and self.overwrite:
             raise InputError("resume continues a run and overwrite replaces it. Choose one.")
 
-    def _require(self, name: str, kind: type, most: float, wanted: str) -> None:
-        value = getattr(self, name)
-        right_kind = isinstance(value, kind) and not isinstance(value, bool)
-        if not (right_kind and 0 < value <= most and value < inf):
-            raise InputError(f"{name} must be {wanted}, not {value!r}.")
 
-    @property
-    def has_tolerance(self) -> bool:
-        return self.tol is not None or self.rtol is not None or self.has_goal_tolerance
+def options_from(keywords: Mapping[str, Any]) -> Options:
+    """The options that `adapt` was given. A misspelt one is refused, with the nearest name."""
+    names = [entry.name for entry in fields(Options)]
+    for keyword in keywords:
+        if keyword not in names:
+            hint = _hint(keyword, [*names, "start"])
+            raise UnknownOptionError(f"unknown option {keyword!r}.{hint} help(adapt) lists them.")
+    return Options(**keywords)
 
-    @property
-    def predicts(self) -> bool:
-        """Whether the meshes are sized for the tolerances."""
-        return self.has_tolerance and self.theta is None and not self.uniform
 
-    @property
-    def has_goal_tolerance(self) -> bool:
-        return self.goal_tol is not None or self.goal_rtol is not None
-
-    def suitable_degree(self, dimension: int) -> int:
-        """An absolute tolerance is taken as relative, and a goal's error as the flux's squared."""
-        of_flux = max(self.tol or 0, self.rtol or 0)
-        of_goals = max(self.goal_tol or 0, self.goal_rtol or 0) ** 0.5
-        accuracy = min(filter(None, (of_flux, of_goals)))
-        return 1 + sum(accuracy < limit for limit in DEGREE_RISES_BELOW[dimension])
+def _hint(keyword: str, names: list[str]) -> str:
+    if keyword in ("probe", "probes", "set", "parameters", "mesh", "goals"):
+        return " That belongs to the case, not to the options."
+    # A name that was written out, such as "tolerance", is far from its option letter by letter.
+    shortened = [name for name in names if keyword.startswith(name)]
+    nearest = shortened or get_close_matches(keyword, names, n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""

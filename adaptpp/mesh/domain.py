@@ -1,4 +1,4 @@
-"""A distributed mesh with its tags, from whatever a case gives as its mesh."""
+"""A distributed mesh with its tags, cell data and curves."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,27 +8,31 @@ from firedrake import COMM_WORLD, MeshGeometry
 
 from ..backend import internals
 from ..backend.internals import BOUNDARY_LABEL, CELL_LABEL, FACET_LABEL
-from ..backend.parallel import largest, raise_anywhere, total
+from ..backend.parallel import largest, total
 from ..backend.types import Plex
-from ..case.exceptions import InputError
 from ..data.curved import CurvedCells
 from ..data.identity import Map
 from ..data.mapping import CurvedMap
 from ..data.simplices import Geometry
 from . import curving, plexes
-from .arrays import MeshArrays, Model, check_cells
+from .arrays import MeshArrays, Model
 from .celldata import CellTable
-from .isoparametric import straightened
 from .tags import UNTAGGED, Tags
 from .turning import turn_cells
 
 
 @dataclass(frozen=True)
 class Domain:
-    """`plex` is the mesh without ghost cells or Firedrake's labels, which is cheaper to refine.
+    """A mesh, and all that follows its cells through refinement.
 
-    It is None for a mesh that the user made. `mesh` is always straight, and the `curved` cells
-    of the first mesh map it onto the domain. A user's mesh has their rows in `given_rows`.
+    Attributes:
+        mesh: Firedrake's mesh, which is always straight.
+        plex: The same without ghost cells or Firedrake's labels, which is cheaper to refine. It
+            is None for a mesh that the user made.
+        curved: The curved cells of the first mesh, which map `mesh` onto the domain. Each cell
+            has, as labels, the row in this table of the cell that it came from.
+        model: What is known of the CAD model, if there is one.
+        given_rows: Those rows for a user's curved mesh, whose labels are not ours to change.
     """
 
     mesh: MeshGeometry
@@ -61,10 +65,7 @@ class Domain:
     @cached_property
     def data_rows(self) -> np.ndarray:
         """For each cell, its row in `cell_data`. It is negative if the labels are missing."""
-        rows = np.zeros(self.geometry.count, int)
-        for name, place_value in self.cell_data.digits.items():
-            rows += place_value * self._labels(name, self.geometry.dimension)[:, 0]
-        return rows
+        return self._rows(self.cell_data.digits)
 
     @cached_property
     def map(self) -> Map:
@@ -76,10 +77,9 @@ class Domain:
         """The same, for the few that need the table of curved cells or the Jacobian."""
         if self.curved is None:
             return None
-        rows, digits = self.given_rows, curving.digits(self.curved).items()
+        rows = self.given_rows
         if rows is None:
-            labels = [v * self._labels(name, self.geometry.dimension)[:, 0] for name, v in digits]
-            rows = np.maximum(np.sum(labels, axis=0), -1)
+            rows = np.maximum(self._rows(curving.digits(self.curved)), -1)
         return CurvedMap(self.geometry, self.curved, rows)
 
     def positions(self, points: np.ndarray) -> np.ndarray:
@@ -101,55 +101,55 @@ class Domain:
         """(cells, facets of a cell): whether the facet is on the boundary."""
         return self._labels(BOUNDARY_LABEL, self.geometry.dimension - 1) == 1
 
-    def _labels(self, name: str, dimension: int) -> np.ndarray:
-        values = plexes.label_values(self.mesh.topology_dm, name)
-        return values[internals.closure_points(self.mesh, dimension)]
+    @property
+    def interior_labels(self) -> set[int]:
+        """The labels that some facet inside the domain has. Collective."""
+        own = np.unique(self.facet_labels[~self.exterior]).tolist()
+        return set(self.mesh.comm.allreduce(own)) - {UNTAGGED}
 
     def copied_plex(self) -> Plex:
-        """That of a user's mesh, with its tags and the rows of its curved cells."""
+        """That of a user's mesh, with its tags and the rows of its data and its curved cells."""
         plex = plexes.from_mesh(self.mesh)
+        cells = internals.closure_points(self.mesh, self.geometry.dimension)[:, 0]
+        for name in self.cell_data.digits:
+            plexes.set_label(plex, name, cells, self._labels(name, self.geometry.dimension)[:, 0])
         if self.map.is_curved:
-            cells = internals.closure_points(self.mesh, self.geometry.dimension)[:, 0]
             curving.label_rows(plex, self.curved, cells, self.map.rows)
         return plex
 
     def with_plex(self, plex: Plex) -> "Domain":
-        """The domain with the same tags on another DMPlex."""
-        domain = _on_plex(plex, self.materials, self.boundaries, self.cell_data)
-        return replace(domain, curved=self.curved, model=self.model)
+        """The domain with the same tags, data and curves on another DMPlex."""
+        return replace(self, mesh=_mesh_on(plex), plex=plex, given_rows=None)
+
+    def straight(self) -> "Domain":
+        """The domain of the straight `mesh` itself."""
+        return replace(self, curved=None, model=None, given_rows=None)
+
+    def _labels(self, name: str, dimension: int) -> np.ndarray:
+        """(cells, entities of that dimension in a cell)."""
+        values = plexes.label_values(self.mesh.topology_dm, name)
+        return values[internals.closure_points(self.mesh, dimension)]
+
+    def _rows(self, digits: dict[str, int]) -> np.ndarray:
+        """Each cell's number, from the labels that hold its digits and from their place values."""
+        rows = np.zeros(self.geometry.count, int)
+        for name, place_value in digits.items():
+            rows += place_value * self._labels(name, self.geometry.dimension)[:, 0]
+        return rows
 
 
 def distribute(arrays: MeshArrays | None) -> Domain:
+    """The domain on all ranks, from the arrays that only the first one has."""
     plex, materials, boundaries, cell_data = plexes.from_arrays(arrays, COMM_WORLD)
-    curved, model = COMM_WORLD.bcast(arrays and (arrays.curved, arrays.model))
+    curved = COMM_WORLD.bcast(arrays.curved if arrays else None)
+    model = COMM_WORLD.bcast(arrays.model if arrays else None)
     rows = arrays.curved_rows if arrays else np.empty(0, int)
     curving.label_rows(plex, curved, np.arange(len(rows)), rows)
     plexes.partition(plex)
-    return replace(_on_plex(plex, materials, boundaries, cell_data), curved=curved, model=model)
+    return Domain(_mesh_on(plex), plex, materials, boundaries, cell_data, curved, model)
 
 
-def _on_plex(plex: Plex, materials: Tags, boundaries: Tags, cell_data: CellTable) -> Domain:
+def _mesh_on(plex: Plex) -> MeshGeometry:
     comm = plexes.communicator(plex)
     turn_cells(plex, comm)
-    return Domain(internals.mesh_on(plex.clone(), comm), plex, materials, boundaries, cell_data)
-
-
-def adopt(mesh: MeshGeometry) -> Domain:
-    cell, element = mesh.ufl_cell(), mesh.coordinates.ufl_element()
-    if cell.cellname not in ("triangle", "tetrahedron"):
-        raise InputError(f"the mesh has {cell.cellname} cells. Use triangles or tetrahedra.")
-    if mesh.geometric_dimension != cell.topological_dimension:
-        raise InputError("the mesh is a surface in 3D. Use a plane domain or a volume.")
-    if element.degree() != 1:
-        straight, curved, rows = straightened(mesh)
-        return replace(adopt(straight), curved=curved, given_rows=rows)
-    if element.family() != "Lagrange":
-        raise InputError("the mesh is periodic, which is not supported. Use an ordinary mesh.")
-    vertices = internals.cell_values(mesh.coordinates)
-    raise_anywhere(mesh.comm, lambda: check_cells(vertices))
-
-    def tags(name: str) -> Tags:
-        found = np.unique(plexes.label_values(mesh.topology_dm, name)).tolist()
-        return Tags({group: [group] for group in sorted(set(mesh.comm.allreduce(found)) - {-1})})
-
-    return Domain(mesh, None, tags(CELL_LABEL), tags(FACET_LABEL))
+    return internals.mesh_on(plex.clone(), comm)

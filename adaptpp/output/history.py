@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..case.columns import FIRST_COLUMNS, LAST_COLUMNS, Column, Row
+from ..case.columns import FIRST_COLUMNS, LAST_COLUMNS, NOTE, Column, Row
 from ..case.exceptions import InputError
 
 
@@ -18,7 +18,8 @@ def as_frame(rows: Sequence[Mapping[str, float]]) -> pd.DataFrame:
 
 def as_csv(rows: Sequence[Mapping[str, float]]) -> str:
     """It is written after every level, and pandas would take ten times as long."""
-    writer = csv.DictWriter(text := io.StringIO(), _columns(rows), lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _columns(rows), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: v for name, v in row.items() if not math.isnan(v)} for row in rows)
     return text.getvalue()
@@ -39,7 +40,7 @@ def read_history(path: Path) -> list[Row]:
 
 
 def _columns(rows: Sequence[Mapping[str, float]]) -> list[str]:
-    found = dict.fromkeys(str(name) for row in rows for name in row)
+    found = dict.fromkeys(str(name) for row in rows for name in row if not name.startswith(NOTE))
     measured = [name for name in found if name not in FIRST_COLUMNS + LAST_COLUMNS]
     return [*FIRST_COLUMNS, *measured, *LAST_COLUMNS]
 

@@ -2,24 +2,21 @@
 
 import math
 import time
-import warnings
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 from ..backend.parallel import Comm, anywhere, on_first_rank
-from ..backend.types import Plex
 from ..binding.problem import Problem
 from ..case.columns import TIMES, Row
-from ..case.exceptions import InputError
 from ..case.options import Options
-from ..strategy.accuracy import is_guaranteed
 from ..strategy.level import Level
-from ..strategy.stopping import Ending
+from ..strategy.strategy import Marks
 from . import checkpoint, folder
 from .facts import withdraw_report
-from .fingerprint import CURVES, differences, fingerprint, is_enclosed
+from .fingerprint import fingerprint
 from .history import as_csv, as_frame
 from .last_lines import last_lines
 from .level_piece import piece_of
@@ -27,52 +24,47 @@ from .line_profiles import check_lines
 from .outputs import check_outputs
 from .paraview import write_level
 from .progress import CompileNotice, print_level
+from .resuming import continued_fingerprint, saved_progress
 
 SECONDS_AT_RISK = 5.0  # levels that are quicker share a checkpoint
 
 
-def resumes_straight(options: Options) -> bool:
-    """Whether the run goes on from one with straight cells, as were all of earlier releases."""
-    saved = _to_resume(options)
-    return saved is not None and CURVES not in saved.fingerprint
+@dataclass(frozen=True)
+class Saved:
+    """What a checkpoint holds of a run: its history, and the marked mesh of its last level."""
 
-
-def with_degree(options: Options, dimension: int, comm: Comm) -> Options:
-    """The degree auto is that of the run to resume, or else one that suits the tolerances."""
-    if options.degree != "auto":
-        return options
-    saved = comm.bcast(on_first_rank(comm, lambda: _to_resume(options)))
-    degree = int(saved.fingerprint["degree"]) if saved else options.suitable_degree(dimension)
-    if options.verbose and comm.rank == 0:
-        print(f"The degree is {degree}.", flush=True)
-    return replace(options, degree=degree)
-
-
-def _to_resume(options: Options) -> checkpoint.Progress | None:
-    if not options.resume or options.output is None:
-        return None
-    return checkpoint.read_progress(Path(options.output, folder.CHECKPOINT))
+    history: list[Row]
+    marks: Marks
 
 
 class Recorder:
-    """As a context it holds the folder's lock, and gives an exception the `history` so far."""
+    """As a context it holds the folder's lock, and gives an exception the `history` so far.
+
+    Its methods are collective. Leaving the context is so only after an Exception.
+    """
 
     def __init__(self, options: Options, comm: Comm) -> None:
-        self.options, self.comm = options, comm
+        self.options = options
+        self.comm = comm
         self.folder = None if options.output is None else Path(options.output)
         self.speaks = options.verbose and comm.rank == 0
         self.rows: list[Row] = []
-        self.printed = 0
-        self.fingerprint: dict[str, Any] = {}
-        self.unsaved: tuple[Plex, checkpoint.Progress] | None = None
-        self.saved_at = -math.inf
+        self._fingerprint: dict[str, Any] = {}
+        self._unsaved: Saved | None = None
+        self._saved_at = -math.inf
+        self._has_printed_header = False
+        self._lock: IO[bytes] | None = None
+        self._notice: CompileNotice | None = None
 
     def __enter__(self) -> Self:
-        self.lock = None
-        if (path := self.folder) is not None:
-            resume, overwrite = self.options.resume, self.options.overwrite
-            self.lock = on_first_rank(self.comm, lambda: folder.claim(path, resume, overwrite))
-        self.notice = CompileNotice() if self.speaks else None
+        path = self.folder
+        options = self.options
+        if path is not None:
+            self._lock = on_first_rank(
+                self.comm, lambda: folder.claim(path, options.resume, options.overwrite)
+            )
+        if self.speaks:
+            self._notice = CompileNotice()
         return self
 
     def __exit__(self, _kind: object, error: Any, _traceback: object) -> None:
@@ -80,84 +72,91 @@ class Recorder:
             error.history = as_frame(self.rows)
         if isinstance(error, Exception):  # every rank has one, or the job was aborted
             with suppress(OSError):
-                self._save()
-        if self.notice:
-            self.notice.remove()
-        if self.lock:
-            self.lock.close()
+                self.save()
+        if self._notice:
+            self._notice.remove()
+        if self._lock:
+            self._lock.close()
 
-    def start(self, problem: Problem) -> tuple[list[Row], Plex | None, str | None]:
-        """The rows, marked DMPlex and obstacle of the run to continue, if there is one."""
-        if model := problem.domain.model:
-            self._say(f"Gmsh made {problem.domain.cell_count} cells: {model}.")
+    def begin(self, first: Problem, goal_names: Sequence[str]) -> Saved | None:
+        """Refuse what could not be written, and return the run to continue, if there is one.
+
+        Args:
+            first: The case on its first mesh, by which a checkpoint knows it.
+            goal_names: Those that will have columns.
+        """
+        if first.domain.model:
+            self._say(f"Gmsh made {first.domain.cell_count} cells: {first.domain.model}.")
         if self.folder is None:
-            return [], None, None
+            return None
         if self.options.fields != "none" or self.options.lines:
-            check_outputs(problem)
-        check_lines(self.options.lines, problem.domain)
-        self.fingerprint = fingerprint(problem, self.options)
+            check_outputs(first)
+        check_lines(self.options.lines, first.domain)
+        self._fingerprint = fingerprint(first, self.options)
+        progress = saved_progress(self.options, self.comm)
+        if progress is None:
+            return None
+
         path = self.folder / folder.CHECKPOINT
-        saved = self.comm.bcast(on_first_rank(self.comm, lambda: _to_resume(self.options)))
-        if saved is None:
-            return [], None, None
-        if changed := differences(saved.fingerprint, self.fingerprint):
-            raise InputError(
-                f"{path} belongs to a different case. What differs: {'; '.join(changed)}. Restore "
-                "the case, or start again in another folder."
-            )
-        self._say(f"Resuming after level {len(saved.rows) - 1}.")
-        if not is_enclosed(saved.fingerprint) and any(map(is_guaranteed, saved.rows)):
-            warnings.warn(
-                f"the levels in {path} are from a release that only sampled the data. Their bounds "
-                "hold unless it missed a narrow feature or a condition inside the domain. The "
-                "levels from here on are proved.",
-                stacklevel=1,
-            )
-        self.rows = list(saved.rows)
+        self._fingerprint = continued_fingerprint(path, progress, self._fingerprint, goal_names)
+        self._say(f"Resuming after level {len(progress.rows) - 1}.")
+        self.rows = list(progress.rows)
         on_first_rank(self.comm, lambda: withdraw_report(path.parent))
-        self._write_history()
+        self._write_history(self.folder)
         with folder.by_short_name(path) as name:
-            return saved.rows, checkpoint.load_plex(name, self.comm), saved.blocked
+            plex = checkpoint.load_plex(name, self.comm)
+        return Saved(progress.rows, Marks(plex, progress.blocked))
 
-    def record(self, level: Level, rows: list[Row], plex: Plex, blocked: str | None) -> None:
-        """The fields come before the checkpoint, so every level that it lists is complete."""
-        if len(rows) == len(self.rows):
+    def record(self, level: Level, marks: Marks) -> None:
+        if len(level.history) == len(self.rows):
             # A level solved again keeps its first times. Its values are this release's.
-            rows[-1] |= {name: value for name, value in self.rows[-1].items() if name in TIMES}
-        self.rows = list(rows)
-        if (path := self.folder) is not None:
-            if len(rows) == 1 and self.options.overwrite:
-                on_first_rank(self.comm, lambda: folder.clear(path))
-            if self.options.fields != "none":
-                keep_earlier = self.options.fields == "all"
-                write_level(path, piece_of(level), len(rows) - 1, keep_earlier, self.comm)
-            self.unsaved = plex, checkpoint.Progress(self.fingerprint, self.rows, blocked)
-            if anywhere(self.comm, time.monotonic() > self.saved_at + SECONDS_AT_RISK):
-                self._save()
-            self._write_history()
+            level.row.update({name: self.rows[-1][name] for name in TIMES if name in self.rows[-1]})
+        self.rows = list(level.history)
+        if self.folder is not None:
+            self._write_level(self.folder, level, marks)
         if self.speaks:
-            print_level(rows, level.problem.dimension, list(level.goals), header=not self.printed)
-            self.printed += 1
+            header = not self._has_printed_header
+            print_level(self.rows, level.problem.dimension, list(level.goals), header=header)
+            self._has_printed_header = True
 
-    def finish(self, ending: Ending, level: Level) -> None:
-        if (path := self.folder) is not None:
-            from .closing import write_results
+    def save(self) -> None:
+        """Bring the checkpoint up to the last level that was recorded."""
+        unsaved = self._unsaved
+        if self.folder is None or unsaved is None:
+            return
+        self._unsaved = None
+        progress = checkpoint.Progress(
+            self._fingerprint, unsaved.history, unsaved.marks.why_not_refine
+        )
+        with folder.by_short_name(self.folder / folder.CHECKPOINT) as name:
+            checkpoint.save(name, unsaved.marks.plex, progress, self.comm)
+        self._saved_at = time.monotonic()
 
-            self._save()
-            write_results(path, level, self.rows, self.options, ending)
-        self._say(last_lines(level, self.rows[-1], ending.message, self.folder))
+    def finish(self, level: Level) -> None:
+        """Write and print the results of the level with which the run ends."""
+        assert level.ending is not None
+        if self.folder is not None:
+            from .closing import write_results  # it loads the drawing libraries
 
-    def _save(self) -> None:
-        if self.folder is not None and self.unsaved is not None:
-            (plex, progress), self.unsaved = self.unsaved, None
-            with folder.by_short_name(self.folder / folder.CHECKPOINT) as name:
-                checkpoint.save(name, plex, progress, self.comm)
-            self.saved_at = time.monotonic()
+            self.save()
+            write_results(self.folder, level, self.rows, self.options, level.ending)
+        self._say(last_lines(level, self.rows[-1], level.ending.message, self.folder))
 
-    def _write_history(self) -> None:
-        assert self.folder is not None
-        path, text = self.folder / folder.HISTORY, as_csv(self.rows)
-        on_first_rank(self.comm, lambda: folder.write_atomically(path, text))
+    def _write_level(self, path: Path, level: Level, marks: Marks) -> None:
+        """The fields come before the checkpoint, so every level that it lists is complete."""
+        if len(self.rows) == 1 and self.options.overwrite:
+            on_first_rank(self.comm, lambda: folder.clear(path))
+        if self.options.fields != "none":
+            keep_earlier = self.options.fields == "all"
+            write_level(path, piece_of(level), len(self.rows) - 1, keep_earlier, self.comm)
+        self._unsaved = Saved(self.rows, marks)
+        if anywhere(self.comm, time.monotonic() > self._saved_at + SECONDS_AT_RISK):
+            self.save()
+        self._write_history(path)
+
+    def _write_history(self, path: Path) -> None:
+        text = as_csv(self.rows)
+        on_first_rank(self.comm, lambda: folder.write_atomically(path / folder.HISTORY, text))
 
     def _say(self, text: str) -> None:
         if self.speaks:

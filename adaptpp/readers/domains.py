@@ -12,7 +12,8 @@ from ..case.exceptions import InputError
 from ..case.meshfile import MeshFile
 from ..case.shape import Shape
 from ..mesh import shapes
-from ..mesh.domain import Domain, adopt, distribute
+from ..mesh.domain import Domain, distribute
+from ..mesh.user_meshes import domain_of
 from . import mesh_files
 
 
@@ -24,7 +25,7 @@ def load_domain(source: Any, straighten: Callable[[], bool] = lambda: False) -> 
     if callable(source) and not isinstance(source, MeshGeometry):
         source = source()
     if isinstance(source, MeshGeometry):
-        return adopt(source)
+        return domain_of(source)
     if isinstance(source, Shape):
         domain = distribute(on_first_rank(COMM_WORLD, lambda: shapes.build(source)))
         aliases = shapes.side_names(len(source.divisions))

@@ -1,158 +1,144 @@
-"""One level: solve, postprocess and estimate on one mesh."""
+"""All that is found on one mesh, and its row of the history."""
 
 import time
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backend.parallel import largest, root_of_total, total
+from ..backend.parallel import Comm, largest, root_of_total
 from ..binding.problem import Problem
-from ..case.columns import Column, Row
+from ..case.columns import Column, GoalNotes, Row
 from ..case.exceptions import SolveError
-from ..case.options import DEFAULT_THETA, Options
-from ..certify.analysis import analyse
-from ..certify.bound.guarantee import Certificate, Guarantee
-from ..certify.goals.assess import Assessment, Goals
-from ..data.transfer import Snapshot
+from ..certify.bound.guarantee import Certificate
+from ..certify.estimated import Estimated
+from ..certify.goals.assess import Assessment
 from ..method.errors import Errors, error_norms, errors
 from ..method.estimate import Indicators
-from ..method.mark import mark
 from ..method.measure import component_suffixes, locate, probe_values, tag_flows
 from ..method.postprocess import Postprocessed
-from ..method.solve import Solution, solve
-from ..solver.linear import Accuracy
-from .accuracy import excesses, goal_columns, meets_tolerance
-from .predict import Forecast, bulk_on_tetrahedra
-from .singular import singular_powers
-
-Guess = tuple[Snapshot, Snapshot]
-"""q_h and nu_h of the level before."""
+from ..method.solve import Solution
+from .messages import Remarks
+from .stopping import WELL_ABOVE, Ending
 
 
 @dataclass(frozen=True)
 class Level:
-    """`squares` holds the squared indicators on each cell by name, and `row` the history's line."""
+    """One pass of the loop.
+
+    Attributes:
+        errors: Those against the exact solution, if the case has one.
+        squares: The squared indicators on each owned cell, by the name of their column.
+        history: The run's own list of rows, in which this level's is `row`.
+        ending: Why the run ends with this level, once that is known.
+    """
 
     problem: Problem
     solution: Solution
     post: Postprocessed
     indicators: Indicators
     certificate: Certificate
+    goals: dict[str, Assessment]
     errors: Errors | None
     squares: dict[str, np.ndarray]
     row: Row
-    goals: dict[str, Assessment]
+    history: list[Row]
+    ending: Ending | None = None
 
-    def guess(self) -> Guess | None:
-        """What the next level starts from, unless the problem is linear."""
-        if self.problem.balance.is_linear:
-            return None
-        return Snapshot.of(self.solution.q), Snapshot.of(self.post.nu)
-
-    def marked(self, options: Options) -> np.ndarray:
-        """The cells for one refinement. Each tolerance that is not yet met has the same weight."""
-        found, theta = excesses(self.row, options, self.goals), options.theta or DEFAULT_THETA
-        if options.predicts and self.problem.dimension == 3 and 1 < max(found) < np.inf:
-            theta = bulk_on_tetrahedra(max(found))
-        squares = self._marked_on(options, [excess > 1 for excess in found])
-        return squares >= 0 if options.uniform else mark(squares, theta, self.problem.comm)
-
-    def forecast(self, options: Options) -> Forecast:
-        """For several refinements in 2D. Each tolerance weighs by how far it is from being met."""
-        weights = [excess * (excess > 1) for excess in excesses(self.row, options, self.goals)]
-        problem, squares = self.problem, self._marked_on(options, weights)
-        order, found = self.post.nu.ufl_element().degree(), self.indicators
-        powers = singular_powers(problem.geometry, squares, found.eta, found.flux_energy, order)
-        return Forecast.of(problem.domain, squares, powers, order)
-
-    def unmet_goals(self, options: Options) -> list[Assessment]:
-        return [each for each in self.goals.values() if not meets_tolerance(each.goal, options)]
-
-    def _marked_on(self, options: Options, weights: Sequence[float]) -> np.ndarray:
-        """The squares of the flux's estimator and the goals' shares, in these proportions."""
-        of_flux = self.squares.get(options.estimator)
-        if of_flux is None:
-            of_flux = self.squares[Column.ETA] + self.squares[Column.OSCILLATION]
-        if not any(weights[1:]):
-            return of_flux
-        parts = zip(weights, [of_flux, *(each.shares for each in self.goals.values())], strict=True)
-        return np.sum(
-            [w * part / (total(self.problem.comm, part) or 1) for w, part in parts], axis=0
-        )
+    @property
+    def remarks(self) -> Remarks:
+        goals = {name: assessment.goal for name, assessment in self.goals.items()}
+        return Remarks(self.certificate.reason, self.certificate.scope, goals)
 
 
-def compute_level(
-    problem: Problem,
-    options: Options,
-    guarantee: Guarantee,
-    earlier: list[Row],
-    guess: Guess | None = None,
+class Stopwatch:
+    """`laps` has the seconds that the slowest rank spent on each stage, by column."""
+
+    def __init__(self, comm: Comm) -> None:
+        self.comm = comm
+        self.laps: Row = {}
+        self._lap_started = time.perf_counter()
+
+    def lap(self, column: Column) -> None:
+        """Collective."""
+        self.laps[column] = largest(self.comm, time.perf_counter() - self._lap_started)
+        self._lap_started = time.perf_counter()
+
+
+def require_finite(comm: Comm, squares: np.ndarray) -> None:
+    """Collective."""
+    if not np.isfinite(root_of_total(comm, squares)):
+        raise SolveError("the estimators are not finite. Rescale the data and the coefficients.")
+
+
+def add_level(
+    history: list[Row],
+    estimated: Estimated,
+    certificate: Certificate,
+    goals: dict[str, Assessment],
+    seconds: Row,
 ) -> Level:
-    comm, domain = problem.comm, problem.domain
-    probes = locate(domain, problem.case.probes)
-    start = time.perf_counter()
-    goals = Goals(problem, options, guarantee)
-    accuracy = needed_accuracy(problem, options, earlier)
-    moved = guess and (guess[0].on(problem.geometry), guess[1].on(problem.geometry))
-    solution = solve(problem, options.family, options.degree, accuracy, moved)
-    solved = time.perf_counter()
-
-    analysis = analyse(problem, solution, guarantee, not earlier)
-    problem, post, indicators = analysis.problem, analysis.post, analysis.indicators
-    certificate = analysis.certificate
+    """Measure the flows, probes and errors, and append their row to the history. Collective."""
+    problem = estimated.problem
+    post = estimated.post
+    indicators = estimated.indicators
+    solution = replace(estimated.solution, newton=None)  # the adjoints are done with its factors
     squares: dict[str, np.ndarray] = {
         Column.ETA_TILDE: indicators.eta_tilde,
         Column.ETA: indicators.eta,
-        Column.OSCILLATION: analysis.oscillation.squares,
+        Column.OSCILLATION: estimated.oscillation.squares,
     }
     if certificate.squares is not None:
+        require_finite(problem.comm, certificate.squares)
         squares[Column.BOUND] = certificate.squares
-    norms = {name: root_of_total(comm, values) for name, values in squares.items()}
-    if not np.isfinite(list(norms.values())).all():
-        raise SolveError("the estimators are not finite. Rescale the data and the coefficients.")
-    assessed = goals.assess(analysis)
-    solution, estimated = replace(solution, newton=None), time.perf_counter()
 
-    error = None if problem.exact is None else errors(problem, solution, post, indicators)
     row: Row = {
-        Column.LEVEL: len(earlier),
-        Column.CELLS: domain.cell_count,
+        Column.LEVEL: len(history),
+        Column.CELLS: problem.domain.cell_count,
         Column.DOFS: solution.q.function_space().dim() + solution.u.function_space().dim(),
-        **norms,
-        **(error_norms(problem, error, indicators) if error else {}),
-        Column.Q_NORM: root_of_total(comm, indicators.flux_energy),
-        **goal_columns({name: each.goal for name, each in assessed.items()}),
-        **tag_flows(domain, solution.flows, component_suffixes(problem)),
-        **probe_values(post.nu, probes, component_suffixes(problem)),
+        Column.Q_NORM: root_of_total(problem.comm, indicators.flux_energy),
         Column.ITERATIONS: solution.iterations or np.nan,
-        Column.IMBALANCE: domain.imbalance,
-        Column.SECONDS_SOLVE: largest(comm, solved - start),
-        Column.SECONDS_ESTIMATE: largest(comm, estimated - solved),
+        Column.IMBALANCE: problem.domain.imbalance,
     }
-    _report_empty_errors(row, earlier)
-    return Level(problem, solution, post, indicators, certificate, error, squares, row, assessed)
-
-
-def needed_accuracy(problem: Problem, options: Options, earlier: list[Row]) -> Accuracy:
-    """The algebraic error must stay below the L2 error of nu_h, which is about h times eta."""
-    if not earlier:
-        return Accuracy(options.solver)
-    mesh_size = problem.domain.cell_count ** (-1 / problem.dimension)
-    gain = (earlier[-1][Column.CELLS] / problem.domain.cell_count) ** (
-        (options.degree + 1) / problem.dimension
+    row |= {name: root_of_total(problem.comm, values) for name, values in squares.items()}
+    true_errors = None
+    if problem.exact is not None:
+        true_errors = errors(problem, solution, post, indicators)
+        row |= error_norms(problem, true_errors, indicators)
+        _warn_of_empty_errors(row, history)
+    row |= certificate.columns
+    for name, assessment in goals.items():
+        row |= assessment.columns
+        row[GoalNotes.of(name).zero] = float(_is_zero_to_round_off(assessment))
+    row |= _readings(problem, solution, post)
+    row |= seconds
+    history.append(row)
+    return Level(
+        problem, solution, post, indicators, certificate, goals, true_errors, squares, row, history
     )
-    return Accuracy(options.solver, energy=1e-3 * mesh_size * gain * earlier[-1][Column.ETA])
 
 
-def _report_empty_errors(row: Row, earlier: list[Row]) -> None:
+def _readings(problem: Problem, solution: Solution, post: Postprocessed) -> Row:
+    """The flow through each tag, and nu_h at each probe."""
+    suffixes = component_suffixes(problem)
+    probes = locate(problem.domain, problem.case.probes)
+    flows = tag_flows(problem.domain, solution.flows, suffixes)
+    return flows | probe_values(post.nu, probes, suffixes)
+
+
+def _is_zero_to_round_off(assessment: Assessment) -> bool:
+    goal = assessment.goal
+    return abs(goal.value) <= goal.error <= (1 + WELL_ABOVE) * assessment.round_off
+
+
+def _warn_of_empty_errors(row: Row, history: list[Row]) -> None:
     """Name the columns that were not empty already on the level before."""
-    before = earlier[-1] if earlier else {}
-    missing = [name for name in row if name.startswith("err_") and np.isnan(row[name])]
-    if empty := [name for name in missing if not np.isnan(before.get(name, 0))]:
+    before = history[-1] if history else {}
+    empty = [name for name in row if name.startswith("err_") and np.isnan(row[name])]
+    newly_empty = [name for name in empty if not np.isnan(before.get(name, 0))]
+    if newly_empty:
         warnings.warn(
-            f"{', '.join(empty)} stay empty where their integrals do not converge: the exact "
+            f"{', '.join(newly_empty)} stay empty where their integrals do not converge: the exact "
             "solution is too singular, or too steep for the mesh.",
             stacklevel=1,
         )

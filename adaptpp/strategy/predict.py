@@ -112,7 +112,7 @@ def bulk_on_tetrahedra(excess: float) -> float:
     return 1 - _later(fall, *FALLS) / fall
 
 
-def predicted_plex(start: Forecast, excess: float, length: float, most: float) -> Plex | None:
+def predict_mesh(start: Forecast, excess: float, length: float, most: float) -> Plex | None:
     """At most `most` triangles on which the squares are to fall by the factor `excess`, or as far
     toward that as one step should go. None if no refinement fits. `length` is the domain's."""
     comm, now, is_cramped = start.comm, start, False

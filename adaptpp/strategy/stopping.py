@@ -1,170 +1,168 @@
-"""When a run ends, and the words for why."""
+"""When a run ends. The rules read only the history, so every rank decides alike."""
 
 import math
-import time
-from contextlib import AbstractContextManager, nullcontext
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..backend.parallel import Comm, anywhere, largest, total
-from ..backend.signals import catching
 from ..case.columns import Column, Row
 from ..case.options import DEFAULT_LEVELS, DEFAULT_MAX_CELLS, Options
-from ..data.simplices import are_too_small
 from .accuracy import (
-    accuracy_in_words,
-    error_figure,
+    drawing_share,
+    flux_error,
     flux_target,
-    goal_in,
+    goal_excess,
+    has_settled,
     is_trusted,
-    meets_tolerance,
-    unexplained_goal_change,
+    lacks_notes,
 )
-from .level import Level
 
-EPSILON = float(np.finfo(float).eps)
+EPSILON = sys.float_info.epsilon
+WELL_ABOVE = 3  # what refinement can lower is worth lowering while it is this many times the rest
+
+# Reasons not to refine. Checkpoints hold them as text.
 ALL_ZERO = "every indicator is zero"
 NO_FLOW = "nothing flows, to round-off"
 OUT_OF_REACH = "round-off puts it out of reach"
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """That a run ends, and why.
+
+    Attributes:
+        status: "done", "missed" (the tolerance) or "interrupted".
+        headline: The start of a sentence, such as "Tolerance 0.01 met".
+        advice: Whole sentences on what to do next, or nothing.
+    """
+
+    status: str
+    headline: str
+    advice: str = ""
+
+
+@dataclass(frozen=True)
 class Ending:
-    """`status` is "done", "missed" (the tolerance) or "interrupted"."""
+    """A verdict's `status`, and its `message` with the accuracy that was reached."""
 
     status: str
     message: str
 
 
-def obstacle(level: Level, marked: np.ndarray, options: Options) -> str | None:
-    """Why refining the marked cells would lead nowhere, if it would."""
-    geometry, comm = level.problem.geometry, level.problem.comm
-    if not anywhere(comm, marked):
-        return ALL_ZERO
-    cells = geometry.cells
-    conductance = total(
-        comm, level.problem.diffusion.greatest * cells.measures / cells.diameters**2
-    )
-    noise = 1000 * EPSILON * largest(comm, np.abs(level.solution.u.dat.data_ro)) * conductance**0.5
-    # A bound pays for the round-off of each cell's balance across the whole domain.
-    if max(level.row[Column.Q_NORM], level.row[Column.ETA], error_figure(level.row) / 100) <= noise:
-        return NO_FLOW
-    unmet = level.unmet_goals(options) if options.has_goal_tolerance else []
-    if any(total(comm, each.shares) < each.round_off / 10 for each in unmet):
-        return OUT_OF_REACH
-    if anywhere(comm, are_too_small(cells.vertices[marked], geometry.length)):
-        return "round-off ends the refinement: double precision cannot resolve smaller cells"
-    return None
-
-
 class StoppingRules:
-    """`reason` says why the last level has no bound, and `goals` has the names of the goals."""
+    """The tolerances and the limits of a run on some number of `ranks`."""
 
-    def __init__(self, options: Options, comm: Comm, started: float) -> None:
-        self.options, self.comm, self.started = options, comm, started
-        self.levels, self.max_cells = options.levels, options.max_cells
-        if self.levels is None and self.max_cells is None:
-            if options.has_tolerance:
-                self.max_cells = DEFAULT_MAX_CELLS["per rank"] * comm.size
-            else:
-                self.levels, self.max_cells = DEFAULT_LEVELS, DEFAULT_MAX_CELLS["without tolerance"]
-        self.signalled = False
-        self.last_check = time.monotonic()
-        self.reason = ""
-        self.goals: list[str] = []
+    def __init__(self, options: Options, goal_names: Sequence[str] = (), ranks: int = 1) -> None:
+        self.options = options
+        self.goal_names = goal_names
+        self.levels = options.levels
+        self.max_cells = options.max_cells
+        if options.max_cells is None and options.has_tolerance:
+            self.max_cells = DEFAULT_MAX_CELLS["per rank"] * ranks
+        elif options.max_cells is None and options.levels is None:
+            self.levels = DEFAULT_LEVELS
+            self.max_cells = DEFAULT_MAX_CELLS["without tolerance"]
 
-    def after_level(self, rows: list[Row], blocked: str | None) -> Ending | None:
-        options, target = self.options, flux_target(rows[-1], self.options)
-        if self._is_met(rows, is_exact=blocked in (ALL_ZERO, NO_FLOW)):
-            return Ending("done", f"Tolerance {self._tolerance()} met: {self._accuracy(rows)}.")
-        if blocked == NO_FLOW and (options.rtol or options.goal_rtol):
-            return Ending("done", f"Done, as {blocked}: {self._accuracy(rows)}.")
-        if target is not None and (self._below_round_off(rows) or _has_stalled(rows)):
-            return self._limit(rows, OUT_OF_REACH)
-        if self.levels is not None and len(rows) >= self.levels:
+    def after_level(
+        self, history: list[Row], why_not_refine: str | None = None, drawing_advice: str = ""
+    ) -> Verdict | None:
+        """The verdict on the last level, or None if the run goes on.
+
+        Args:
+            history: A row for each level so far.
+            why_not_refine: Why refining the last level would lead nowhere, if it would.
+            drawing_advice: How to bring the mesh closer to its drawing.
+        """
+        options = self.options
+        row = history[-1]
+        if self._is_met(history, is_exact=why_not_refine in (ALL_ZERO, NO_FLOW)):
+            return Verdict("done", f"Tolerance {_tolerance_in_words(options)} met")
+        if why_not_refine == NO_FLOW and (options.rtol or options.goal_rtol):
+            return Verdict("done", f"Done, as {NO_FLOW}")
+        if options.has_flux_tolerance:
+            if self._is_below_round_off(row):
+                return self._limit(OUT_OF_REACH)
+            if self._is_below_drawing(row):
+                share = f"{drawing_share(row):.3e}"
+                reason = f"the mesh's distance from its drawing accounts for an error of {share}"
+                return self._limit(reason, drawing_advice)
+            if _has_stalled(history):
+                return self._limit(OUT_OF_REACH)
+        if self.levels is not None and len(history) >= self.levels:
             reason = f"the limit of {self.levels} level(s) is reached"
-            unconfirmed = len(rows) == 1 and self._is_met(rows, is_exact=True)
-            return self._limit(
-                rows, reason + " before a second confirms the estimate" * unconfirmed
-            )
-        # A resumed run may have other tolerances than the one that found round-off in its way.
-        is_stale = blocked == OUT_OF_REACH and not options.has_goal_tolerance
-        return self._limit(rows, blocked) if blocked and not is_stale else None
-
-    def before_level(self, rows: list[Row], cells: int) -> Ending | None:
-        if self.max_cells is not None and cells > self.max_cells:
-            return self._limit(
-                rows,
-                f"the next mesh has {cells} cells, and the limit is {self.max_cells} (max-cells)",
-            )
+            if len(history) == 1 and self._is_met(history, is_exact=True):
+                reason += " before a second confirms the estimate"
+            return self._limit(reason)
+        if why_not_refine:
+            return self._limit(why_not_refine)
         return None
 
-    def interruption(self, rows: list[Row]) -> Ending | None:
-        return self._interrupted(rows, "a signal") if anywhere(self.comm, self.signalled) else None
-
-    def lateness(self, rows: list[Row], cells: int) -> Ending | None:
-        """The next level is expected to take longer by as much as it has more cells."""
-        now, limit = time.monotonic(), self.options.wall_time or math.inf
-        expected = (now - self.last_check) * cells / rows[-1][Column.CELLS]
-        self.last_check = now
-        is_late = anywhere(self.comm, now + expected > self.started + limit)
-        return self._interrupted(rows, "the wall time") if is_late else None
-
-    def catching_signals(self) -> AbstractContextManager[None]:
-        """With a checkpoint to resume from, a signal ends the run after the current level."""
-        if self.options.output is None:
-            return nullcontext()
-        return catching(lambda: setattr(self, "signalled", True), speaks=self.comm.rank == 0)
-
-    def _interrupted(self, rows: list[Row], reason: str) -> Ending:
-        advice = " Continue with --resume." * (self.options.output is not None)
-        return Ending("interrupted", f"Interrupted by {reason}: {self._accuracy(rows)}.{advice}")
-
-    def _is_met(self, rows: list[Row], is_exact: bool) -> bool:
-        row, options = rows[-1], self.options
-        target, trusted = flux_target(row, options), is_exact or is_trusted(rows)
-        if not (
-            options.has_tolerance and trusted and (target is None or error_figure(row) <= target)
-        ):
-            return False
-        return not options.has_goal_tolerance or all(
-            meets_tolerance(goal_in(row, name), options)
-            and (is_exact or not unexplained_goal_change(rows, name))
-            for name in self.goals
+    def before_level(self, cells: int) -> Verdict | None:
+        """The verdict on a next mesh with so many cells, or None if it may be solved."""
+        if self.max_cells is None or cells <= self.max_cells:
+            return None
+        return self._limit(
+            f"the next mesh has {cells} cells, and the limit is {self.max_cells} (max-cells)"
         )
 
-    def _below_round_off(self, rows: list[Row]) -> bool:
-        norm = rows[-1][Column.Q_NORM]
-        wanted = max(self.options.tol or 0, (self.options.rtol or 0) * norm)
-        return wanted < 10 * EPSILON * (norm - error_figure(rows[-1]))
-
-    def _accuracy(self, rows: list[Row]) -> str:
-        return accuracy_in_words(rows, self.reason)
-
-    def _tolerance(self) -> str:
-        def words(absolute: float | None, relative: float | None) -> str:
-            given = ((absolute, ""), (relative, " relative"))
-            return " or ".join(f"{value:g}{kind}" for value, kind in given if value is not None)
-
+    def _is_met(self, history: list[Row], is_exact: bool) -> bool:
+        """If the solution `is_exact`, estimates need no other level to bear them out."""
         options = self.options
-        of_goals = words(options.goal_tol, options.goal_rtol)
-        parts = words(options.tol, options.rtol), of_goals and f"{of_goals} for the goals"
-        return " and ".join(filter(None, parts))
+        row = history[-1]
+        if not options.has_tolerance or lacks_notes(row, options, self.goal_names):
+            return False
+        if not (is_exact or is_trusted(history)):
+            return False
+        target = flux_target(row, options)
+        if target is not None and not flux_error(row) <= target:
+            return False
+        if not options.has_goal_tolerance:
+            return True
+        return all(
+            goal_excess(row, name, options) <= 1 and (is_exact or has_settled(row, name))
+            for name in self.goal_names
+        )
 
-    def _limit(self, rows: list[Row], reason: str) -> Ending:
-        if self.options.has_tolerance:
-            return Ending(
-                "missed",
-                f"Tolerance {self._tolerance()} missed, as {reason}: {self._accuracy(rows)}.",
-            )
-        return Ending("done", f"Done, as {reason}: {self._accuracy(rows)}.")
+    def _is_below_round_off(self, row: Row) -> bool:
+        norm = row[Column.Q_NORM]
+        return self.options.flux_tolerance(norm) < 10 * EPSILON * (norm - flux_error(row))
+
+    def _is_below_drawing(self, row: Row) -> bool:
+        """Whether the drawing's share rules out the tolerance, and little else is left to lower."""
+        floor = drawing_share(row)
+        error = flux_error(row)
+        loosest_target = self.options.flux_tolerance(row[Column.Q_NORM] + error)
+        return loosest_target < floor and error - floor <= WELL_ABOVE * floor
+
+    def _limit(self, reason: str, advice: str = "") -> Verdict:
+        if not self.options.has_tolerance:
+            return Verdict("done", f"Done, as {reason}")
+        tolerance = _tolerance_in_words(self.options)
+        return Verdict("missed", f"Tolerance {tolerance} missed, as {reason}", advice)
 
 
-def _has_stalled(rows: list[Row]) -> bool:
+def _has_stalled(history: list[Row]) -> bool:
     """A tiny error that has not fallen while the mesh doubled, over three levels or more."""
-    before = [
-        error_figure(row) for row in rows[:-3] if 2 * row[Column.CELLS] <= rows[-1][Column.CELLS]
-    ]
-    best = min(before, default=math.inf)
-    return best < 1e-7 * rows[-1][Column.Q_NORM] and min(map(error_figure, rows[-3:])) > 0.9 * best
+    last = history[-1]
+    coarser = [row for row in history[:-3] if 2 * row[Column.CELLS] <= last[Column.CELLS]]
+    best_before = min(map(flux_error, coarser), default=math.inf)
+    best_now = min(map(flux_error, history[-3:]))
+    return best_before < 1e-7 * last[Column.Q_NORM] and best_now > 0.9 * best_before
+
+
+def _tolerance_in_words(options: Options) -> str:
+    parts = []
+    if options.has_flux_tolerance:
+        parts.append(_either(options.tol, options.rtol))
+    if options.has_goal_tolerance:
+        parts.append(f"{_either(options.goal_tol, options.goal_rtol)} for the goals")
+    return " and ".join(parts)
+
+
+def _either(absolute: float | None, relative: float | None) -> str:
+    parts = []
+    if absolute is not None:
+        parts.append(f"{absolute:g}")
+    if relative is not None:
+        parts.append(f"{relative:g} relative")
+    return " or ".join(parts)

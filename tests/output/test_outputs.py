@@ -185,14 +185,14 @@ def test_data_that_are_all_round_off_do_not_keep_a_run_from_resuming(tmp_path):
 
 
 def test_a_failure_keeps_the_levels_that_shared_a_checkpoint(tmp_path, monkeypatch):
-    def fail_on_the_third(level):
-        if level.row["level"] == 2:
+    def fail_after_the_second(level):
+        if level.row["level"] == 1:
             assert len(read_progress(tmp_path / "checkpoint.h5").rows) == 1
             raise SolveError("singular")
 
     monkeypatch.setattr(recorder, "SECONDS_AT_RISK", 1e9)
     with pytest.raises(SolveError):
-        run(CASE, Options(output=tmp_path), fail_on_the_third)
+        run(CASE, Options(output=tmp_path), fail_after_the_second)
     assert len(read_progress(tmp_path / "checkpoint.h5").rows) == len(history_in(tmp_path)) == 2
     adapt(CASE, max_cells=100, output=tmp_path, resume=True)
     assert len(read_progress(tmp_path / "checkpoint.h5").rows) == len(history_in(tmp_path)) > 2

@@ -1,0 +1,80 @@
+"""The message with which a run ends: its verdict, and the accuracy that it reached."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context
+
+from ..case.columns import Row
+from ..case.goals import GoalValue
+from ..case.options import Options
+from .accuracy import (
+    flux_error,
+    goal_excess,
+    has_settled,
+    is_guaranteed,
+    is_zero,
+    unexplained_change,
+)
+from .stopping import Ending, Verdict
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What is known of the last level in words, and so is not in its row.
+
+    Attributes:
+        no_bound: Why the flux has no bound, if it has none.
+        scope: What follows a guaranteed bound, to say which domain it is for.
+    """
+
+    no_bound: str = ""
+    scope: str = ""
+    goals: Mapping[str, GoalValue] = field(default_factory=dict)
+
+
+def ending_of(verdict: Verdict, history: list[Row], options: Options, remarks: Remarks) -> Ending:
+    """The goals have a line each. They come first if the tolerance is for them."""
+    flux = _flux_in_words(history, remarks)
+    goal_lines = [
+        _goal_in_words(history[-1], name, goal, options) for name, goal in remarks.goals.items()
+    ]
+    if not options.has_goal_tolerance:
+        summary = f"{verdict.headline}: {flux}. {verdict.advice}"
+        return Ending(verdict.status, "\n".join([summary.rstrip(), *goal_lines]))
+
+    sentences = [verdict.headline.removesuffix(".") + "."]
+    flux_is_unsettled = not is_guaranteed(history[-1]) and unexplained_change(history) > 0
+    if options.has_flux_tolerance or flux_is_unsettled:
+        sentences.append(f"{flux[0].upper()}{flux[1:]}.")
+    if verdict.advice:
+        sentences.append(verdict.advice)
+    return Ending(verdict.status, "\n".join([*goal_lines, " ".join(sentences)]))
+
+
+def _flux_in_words(history: list[Row], remarks: Remarks) -> str:
+    error = flux_error(history[-1])
+    if is_guaranteed(history[-1]):
+        four_digits_up = Context(prec=4, rounding=ROUND_CEILING)
+        rounded_up = float(four_digits_up.create_decimal(repr(float(error))))
+        return f"the flux error is at most {rounded_up:.3e} (guaranteed){remarks.scope}"
+    estimate = f"{error:.3e} (estimated), with no bound as {remarks.no_bound}"
+    change = unexplained_change(history)
+    if change > 0:
+        return f"the solution still changes by {change:.3e}, far more than its error of {estimate}"
+    return f"the error is about {estimate}"
+
+
+def _goal_in_words(row: Row, name: str, goal: GoalValue, options: Options) -> str:
+    line = f"{name} = {goal}"
+    if not goal.guaranteed:
+        line += f", with no interval as {goal.reason}"
+    if not has_settled(row, name):
+        line += ", and its values have not settled"
+    if options.goal_rtol is None:
+        return line
+    if is_zero(row, name):
+        return f"{line}. It is zero to round-off, so no relative tolerance applies."
+    may_be_zero = abs(goal.value) < goal.error < float("inf")
+    if may_be_zero and options.goal_tol is None and goal_excess(row, name, options) > 1:
+        return f"{line}. If it is zero, give an absolute tolerance (goal-tol)."
+    return line

@@ -1,0 +1,76 @@
+"""Why refining a level would lead nowhere."""
+
+import numpy as np
+
+from ..backend.parallel import anywhere, largest, total
+from ..case.columns import Column
+from ..case.goals import GoalValue
+from ..case.options import Options
+from ..data.simplices import are_too_small
+from .accuracy import flux_error, goal_excess
+from .level import Level
+from .stopping import EPSILON, NO_FLOW, OUT_OF_REACH, WELL_ABOVE
+
+TOO_SMALL = "round-off ends the refinement: double precision cannot resolve smaller cells"
+
+
+def why_not_refine(level: Level, marked: np.ndarray, options: Options) -> str | None:
+    """The reason not to refine the `marked` cells, or None. Collective."""
+    geometry = level.problem.geometry
+    if _nothing_flows(level):
+        return NO_FLOW
+    if options.has_goal_tolerance:
+        for name in level.goals:
+            reason = _why_goal_is_out_of_reach(level, name, options)
+            if reason is not None:
+                return reason if len(level.goals) == 1 else f"{reason} (the goal {name})"
+    if anywhere(geometry.comm, are_too_small(geometry.cells.vertices[marked], geometry.length)):
+        return TOO_SMALL
+    return None
+
+
+def is_below_precision(goal: GoalValue, options: Options) -> bool:
+    """Whether the tolerance asks for more digits than a float has."""
+    return _loosest_target(goal, options) < EPSILON * abs(goal.value)
+
+
+def is_at_floor(goal: GoalValue, floor: float, options: Options) -> bool:
+    """Whether refining for a goal that misses its tolerance is no longer worth it.
+
+    Args:
+        floor: The part of the goal's error that no refinement lowers.
+    """
+    reducible = goal.error - floor
+    if floor > _loosest_target(goal, options):
+        return reducible <= WELL_ABOVE * floor
+    # The floor is just below the tolerance, and the cells would be marked on noise.
+    return reducible < floor / 10
+
+
+def _loosest_target(goal: GoalValue, options: Options) -> float:
+    return options.goal_tolerance(abs(goal.value) + goal.error)
+
+
+def _why_goal_is_out_of_reach(level: Level, name: str, options: Options) -> str | None:
+    assessment = level.goals[name]
+    if assessment.is_infinite:
+        return assessment.why_out_of_reach
+    if goal_excess(level.row, name, options) <= 1:
+        return None
+    if is_below_precision(assessment.goal, options):
+        return OUT_OF_REACH
+    if is_at_floor(assessment.goal, assessment.floor, options):
+        return assessment.why_out_of_reach
+    return None
+
+
+def _nothing_flows(level: Level) -> bool:
+    """Whether the flux and its error are no more than the round-off of u_h would drive."""
+    problem = level.problem
+    cells = problem.geometry.cells
+    conductances = problem.diffusion.greatest * cells.measures / cells.diameters**2
+    greatest_u = largest(problem.comm, np.abs(level.solution.u.dat.data_ro))
+    noise = 1000 * EPSILON * greatest_u * total(problem.comm, conductances) ** 0.5
+    # A bound pays for the round-off of each cell's balance across the whole domain.
+    sizes = level.row[Column.Q_NORM], level.row[Column.ETA], flux_error(level.row) / 100
+    return max(sizes) <= noise

@@ -1,0 +1,47 @@
+"""What a level starts from."""
+
+from dataclasses import dataclass, field
+
+from firedrake import Function
+
+from ..binding.problem import Problem
+from ..case.columns import Row
+from ..data.transfer import Snapshot
+from ..mesh.domain import Domain
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A solution on another mesh, as arrays that do not keep that mesh alive."""
+
+    q: Snapshot
+    nu: Snapshot
+
+    @classmethod
+    def for_problem(cls, problem: Problem, q: Function, nu: Function) -> "Guess | None":
+        """None if the problem is linear and needs no guess, or if its u has another shape."""
+        if problem.balance.is_linear or nu.ufl_shape != problem.shape:
+            return None
+        return cls(Snapshot.of(q), Snapshot.of(nu))
+
+
+@dataclass(frozen=True)
+class Start:
+    """The mesh of the next level, and what is known before it is solved.
+
+    Attributes:
+        history: The run's own list of rows, with one for each earlier level.
+        guess: Where Newton's method begins.
+        problem: The case on the domain, if it has been bound already.
+    """
+
+    domain: Domain
+    history: list[Row] = field(default_factory=list)
+    guess: Guess | None = None
+    problem: Problem | None = None
+
+    def guess_on(self, problem: Problem) -> tuple[Function, Function] | None:
+        """The guess at q and u, on the problem's mesh. Collective."""
+        if self.guess is None:
+            return None
+        return self.guess.q.on(problem.geometry), self.guess.nu.on(problem.geometry)
