@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adaptpp import Case, Dirichlet, Flux, InputError, Robin, Shape, adapt, load_case
+from adaptpp import Case, Dirichlet, Flow, Flux, InputError, Mean, Robin, Shape, adapt, load_case
 from adaptpp.case.options import Options
 from adaptpp.loop import run
 from adaptpp.problems import Poisson
@@ -94,6 +94,39 @@ def test_other_indicators_drive_the_optimal_rate(estimator):
 def test_zero_data_end_the_run():
     result = adapt(Case(Poisson(), SQUARE), levels=5)
     assert result.history["eta"].tolist() == [0] and "zero" in result.message
+
+
+def test_a_goal_tolerance_below_double_precision_is_given_up_at_once():
+    case = Case(Poisson(), SQUARE, source=1, goals={"mean": Mean()})
+    with pytest.warns(UserWarning, match="round-off puts it out of reach"):
+        result = adapt(case, goal_rtol=1e-18, levels=3)
+    assert result.status == "missed" and len(result.history) == 1
+
+
+def test_a_goal_that_is_zero_to_round_off_misses_no_relative_tolerance():
+    boundary = {"left": Dirichlet(100), "*": Flux(0)}
+    case = Case(Poisson(), SQUARE, source="x * y", boundary=boundary, goals={"top": Flow("top")})
+    result = adapt(case, goal_rtol=1e-3, levels=3)
+    assert result.status == "done" and len(result.history) == 1
+    assert result.message.startswith("top = 0") and "zero to round-off" in result.message
+
+
+def test_a_first_mesh_above_the_limit_is_refused_before_it_is_built(monkeypatch):
+    monkeypatch.delattr("adaptpp.mesh.shapes.build")
+    with pytest.raises(InputError, match="18,000,000 cells, and the limit is 10,000"):
+        adapt(Case(Poisson(), Shape("square", 3000)), max_cells=10_000)
+
+
+def test_a_goal_that_was_removed_keeps_its_column_to_itself(tmp_path):
+    def resume(levels, **goals):
+        case = Case(Poisson(), SQUARE, source=1, goals=goals)
+        return adapt(case, levels=levels, output=tmp_path, resume=True, fields="none").history
+
+    resume(1, Q=Mean())
+    resume(2)
+    with pytest.raises(InputError, match="the goal 'Q'"):
+        resume(3, Q=Flow("left"))
+    assert resume(3, Q=Mean())["goal_Q"].notna().tolist() == [True, False, True]
 
 
 def test_earlier_meshes_are_freed():
