@@ -22,6 +22,7 @@ from .boundary import BoundaryPart, boundary_parts, with_walls
 from .coefficients import with_fields
 from .diffusivities import discretise_rows
 from .layout import Layout
+from .loads import Loads
 from .mapped import pulled_back
 from .problem import Problem
 from .products import check_products
@@ -61,7 +62,7 @@ def bind_unmapped(case: Case, binder: Binder) -> Problem:
         equation=equation,
         diffusion=diffusion,
         balance=balance,
-        source=source,
+        loads=Loads(source),
         exact=exact,
         exact_flux=exact_flux,
         conditions=boundary,

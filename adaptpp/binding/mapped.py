@@ -34,7 +34,7 @@ def pulled_back(problem: Problem) -> Problem:
         values["exact"] = mapping.pulled(problem.exact)
         values["exact_flux"] = mapping.straight_flux(mapping.pulled(problem.exact_flux))
     values["diffusion"] = straight_diffusion(mapping, problem.diffusion)
-    values["source"] = mapping.volume * mapping.pulled(problem.source)
+    values["loads"] = problem.loads.pulled_back(mapping)
     values["conditions"] = tuple(part.pulled_back(mapping) for part in problem.conditions)
     return MappedProblem(**values, original=problem, map=mapping)
 

@@ -26,7 +26,7 @@ from ..mesh.domain import Domain
 from .coefficients import Diffusion
 from .conditions import BoundaryPart, Conductor
 from .layout import Layout
-from .regions import Disc, Sink
+from .loads import DiscLoad, FacetLoad, Loads
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,6 @@ class Problem:
     can be guaranteed. Where the law's tangent is not the plugin's A, `with_tangent` puts it in
     `tangent` and in `diffusion`. On a curved domain, `pulled_back` makes it all the equivalent
     problem on the straight `mesh`.
-
-    The `wells` add to the source. Only adjoints have a `step`, which is at each cell's vertices a
-    function with the jumps of u, or a `sheet`, which is a flux that leaves through interior facets.
     """
 
     case: Case
@@ -50,7 +47,7 @@ class Problem:
     equation: Equation
     diffusion: Diffusion
     balance: Balance
-    source: Expr
+    loads: Loads
     exact: Expr | None
     exact_flux: Expr | None
     conditions: tuple[BoundaryPart, ...]
@@ -58,9 +55,6 @@ class Problem:
     has_pressure: bool
     caveats: tuple[str, ...] = ()
     tangent: Expr | None = None
-    wells: tuple[Sink, ...] = ()
-    step: np.ndarray | None = None
-    sheet: BoundaryPart | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -77,16 +71,24 @@ class Problem:
         return Terms(self.physical.balance, mapping, self.has_pressure)
 
     @property
-    def discs(self) -> list[tuple[Disc, float]]:
-        """The wells whose integrals have closed forms, with their rates."""
-        wells = () if self.shape else self.wells
-        return [(w.region, float(w.rate)) for w in wells if isinstance(w.region, Disc)]
+    def source(self) -> Expr:
+        return self.loads.volume
 
     @property
     def source_without_discs(self) -> Expr:
-        """With the other wells."""
-        wells = [w for w in self.wells if self.shape or not isinstance(w.region, Disc)]
-        return sum((well.region.density * well.weight for well in wells), self.source)
+        return self.loads.density
+
+    @property
+    def wells(self) -> tuple[DiscLoad, ...]:
+        return self.loads.discs
+
+    @property
+    def sheet(self) -> FacetLoad | None:
+        return self.loads.facet
+
+    @property
+    def step(self) -> np.ndarray | None:
+        return None if self.loads.jump is None else self.loads.jump.values
 
     @property
     def conductors(self) -> list[Conductor]:

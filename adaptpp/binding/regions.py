@@ -1,12 +1,13 @@
 """Weights with a total of one: over materials, tags, and discs or balls, which wells are too."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..backend.numbers import Number, numbers
+from ..backend.numbers import Number
 from ..backend.parallel import total
 from ..backend.types import Element
 from ..case.exceptions import InputError
@@ -16,45 +17,65 @@ from ..data.enclosed import Enclosed, enclose_moments
 from ..data.pointwise import Pointwise
 from ..data.simplices import Simplices
 
-RULE, RTOL = 8, 1e-13
+RULE = 8
+RTOL = 1e-13
 LOOSE = 1e-2  # for a ball's integrals, of which only a first guess or a ratio is needed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Region:
-    """`density` vanishes outside the `simplices`, or is read only on them. Its integral is within
-    `doubt` of one, to which each simplex adds its `doubts`."""
+    """A weight whose integral over some simplices is one.
+
+    Attributes:
+        density: It vanishes outside the simplices, or is read only on them.
+        error_shares: Each simplex's part of `error_bound`.
+        error_bound: By how much the density's integral may differ from one.
+        is_ball: Whether it is uniform on a disc or a ball, as a well is.
+    """
 
     density: Expr
     simplices: Simplices
-    doubts: np.ndarray | float = 0.0
-    doubt: float = 0.0
+    error_shares: np.ndarray | float = 0.0
+    error_bound: float = 0.0
     is_ball: bool = False
 
     @staticmethod
     def normalised(weight: Expr, simplices: Simplices, name: str, rtol: float = RTOL) -> "Region":
-        comm, found = simplices.geometry.comm, integrals(weight, simplices, RULE, rtol)
+        """The weight over its integral. Collective."""
+        comm = simplices.geometry.comm
+        found = integrals(weight, simplices, RULE, rtol)
         size = require_size(total(comm, found.values[:, 0]), name)
-        doubts = found.errors / size
-        return Region(Number(1 / size) * weight, simplices, doubts, total(comm, doubts))
+        shares = found.errors / size
+        return Region(Number(1 / size) * weight, simplices, shares, total(comm, shares))
+
+    @property
+    def doubt(self) -> float:  # kept for certify/
+        return self.error_bound
 
     def moments(self, test: Element) -> np.ndarray:
-        """(simplices, basis), scaled to a sum of exactly one."""
-        density = Pointwise(self.density, self.simplices.geometry)
-        found = enclose_moments(
-            density, self.simplices, test.degree() + 2, test, LOOSE / 10
-        ).moments
-        return found[..., 0] / total(self.simplices.geometry.comm, found.sum(axis=(1, 2)))
+        """The density's integrals against a basis, as (simplices, basis), with a sum of one.
+
+        They are computed once for each basis, so do not write to them. Collective.
+        """
+        if test not in self._known_moments:
+            self._known_moments[test] = self._moments(test)
+        return self._known_moments[test]
 
     def mean(self, value: Expr, degree: int, atol: float) -> tuple[float, np.ndarray]:
-        """That of a piecewise polynomial, and each cell's share of a bound on its error.
+        """The mean of a piecewise polynomial, and each cell's share of a bound on its error.
 
         What quadrature misses of the region meets only the difference from a first guess.
+
+        Args:
+            degree: That of the polynomial.
+            atol: The error that is good enough.
         """
-        simplices, comm = self.simplices, self.simplices.geometry.comm
+        simplices = self.simplices
+        comm = simplices.geometry.comm
         both = ufl.as_vector([self.density, self.density * value])
-        weight, moment = total(comm, integrals(both, simplices, degree + 2, 10 * LOOSE).values)
-        guess, noise = moment / weight, atol / total(comm, simplices.measures)
+        size, moment = total(comm, integrals(both, simplices, degree + 2, 10 * LOOSE).values)
+        guess = moment / size
+        noise = atol / total(comm, simplices.measures)
         rest = integrals(self.density * (value - Number(guess)), simplices, degree + 2, RTOL, noise)
         change = total(comm, rest.values[:, 0])
         return guess + change, self.widened(simplices.sum_by_cell(rest.errors), change)
@@ -62,38 +83,40 @@ class Region:
     def widened(self, errors: np.ndarray, integral: float) -> np.ndarray:
         """From the cells' shares of the error of an integral, to those of the mean's."""
         size = abs(integral) + total(self.simplices.geometry.comm, errors)
-        doubts = self.simplices.sum_by_cell(self.doubts + np.zeros(len(self.simplices)))
-        return errors + doubts * size / max(1 - self.doubt, 1e-3)
+        shares = self.simplices.sum_by_cell(self.error_shares + np.zeros(len(self.simplices)))
+        return errors + shares * size / max(1 - self.error_bound, 1e-3)
+
+    @cached_property
+    def _known_moments(self) -> dict[Element, np.ndarray]:
+        return {}
+
+    def _moments(self, test: Element) -> np.ndarray:
+        geometry = self.simplices.geometry
+        density = Pointwise(self.density, geometry)
+        found = enclose_moments(density, self.simplices, test.degree() + 2, test, LOOSE / 10)
+        return found.moments[..., 0] / total(geometry.comm, found.moments.sum(axis=(1, 2)))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Disc(Region):
-    """A uniform one on straight triangles, which needs no enclosures. It covers `area` of them."""
+    """A uniform disc on straight triangles, whose integrals have closed forms.
+
+    Attributes:
+        area: That of its part on the triangles.
+    """
 
     centre: np.ndarray
     radius: float
     area: float
 
-    def moments(self, test: Element) -> np.ndarray:
-        return disc_moments(self.simplices, self.centre, self.radius, test) / self.area
-
     def mean(self, value: Expr, degree: int, atol: float) -> tuple[float, np.ndarray]:
-        test, geometry = reference.lagrange(2, degree), self.simplices.geometry
-        values = Pointwise(value, geometry).sample(self.simplices, reference.nodes(test))[..., 0]
-        return total(geometry.comm, np.vecdot(values, self.moments(test))), np.zeros(geometry.count)
+        geometry = self.simplices.geometry
+        test = reference.lagrange(2, degree)
+        nodal = Pointwise(value, geometry).sample(self.simplices, reference.nodes(test))[..., 0]
+        return total(geometry.comm, np.vecdot(nodal, self.moments(test))), np.zeros(geometry.count)
 
-
-@dataclass(frozen=True)
-class Sink:
-    """A well: the source is `rate` times the density of its region."""
-
-    region: Region
-    rate: np.ndarray
-
-    @property
-    def weight(self) -> Expr:
-        """The rate in UFL."""
-        return numbers(self.rate)
+    def _moments(self, test: Element) -> np.ndarray:
+        return disc_moments(self.simplices, self.centre, self.radius, test) / self.area
 
 
 def require_size(size: float, name: str) -> float:
@@ -105,7 +128,7 @@ def require_size(size: float, name: str) -> float:
 def integrals(
     integrand: Expr, simplices: Simplices, degree: int, rtol: float, noise: float = 0.0
 ) -> Enclosed:
+    """Over each simplex, with bounds on their errors, from a rule of that degree."""
     test = reference.lagrange(simplices.dimension, 0)
-    return enclose_moments(
-        Pointwise(integrand, simplices.geometry), simplices, degree, test, rtol, noise
-    )
+    data = Pointwise(integrand, simplices.geometry)
+    return enclose_moments(data, simplices, degree, test, rtol, noise)

@@ -19,7 +19,7 @@ def with_spread_totals(problem: Problem) -> Problem:
     if not problem.conductors:
         return problem
     weight = problem.flow_weight * problem.surface_factor
-    conditions = []
+    conditions: list[BoundaryPart] = []
     for part, stated in zip(problem.conditions, problem.physical.conditions, strict=True):
         if isinstance(part, Conductor):
             density = Region.normalised(weight, part.facets, part.name).density

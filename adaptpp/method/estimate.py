@@ -124,8 +124,8 @@ def _on_facets(problem: Problem, nu: Function, points: np.ndarray) -> np.ndarray
     """nu without its given jumps at points of a facet: (cells, facets, components, points)."""
     element = fiat_element(nu.ufl_element())
     nodal = cell_values(nu)
-    if problem.step is not None:
-        nodal = nodal - reference.nodes(element) @ problem.step
+    if problem.loads.jump is not None:
+        nodal = nodal - problem.loads.jump.at(reference.nodes(element))
     corners = facet_corners(problem.dimension)
     in_cell = np.vstack(points @ np.eye(len(corners))[corners])
     values = np.tensordot(nodal, reference.tabulate(element, in_cell), (1, 1))

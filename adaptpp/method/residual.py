@@ -1,7 +1,5 @@
 """The residual of the balance, in the units of div q."""
 
-from math import prod
-
 import numpy as np
 from firedrake import Function
 from ufl.core.expr import Expr
@@ -19,23 +17,31 @@ def balance_residual(problem: Problem, q: Function, nu: Function) -> tuple[Expr,
     A factor on div q is divided out. As P_K is for the least diffusivity of all the components,
     one that diffuses faster is scaled down.
     """
-    balance, diffusion, cells = problem.balance, problem.diffusion, problem.geometry.cells
-    residual = problem.source_without_discs - balance(q, nu)
-    if balance.has_unit_divergence and not has_rows(diffusion.cellwise):
-        return residual, problem.source_without_discs
-    scales = np.ones((len(cells), prod(problem.shape)))
-    if not balance.has_unit_divergence:
-        factors = np.abs(sample(balance.divergence_factor(q, nu), cells)[:, 0])
+    source = problem.loads.density
+    residual = source - problem.balance(q, nu)
+    has_unit_divergence = problem.traits.has_unit_divergence
+    has_diffusivities = has_rows(problem.diffusion.cellwise)
+    if has_unit_divergence and not has_diffusivities:
+        return residual, source
+    cells = problem.geometry.cells
+    scales = np.ones((len(cells), problem.layout.components))
+    if not has_unit_divergence:
+        factors = np.abs(sample(problem.balance.divergence_factor(q, nu), cells)[:, 0])
         scales /= np.where(factors > 0, factors, 1)
-    if has_rows(diffusion.cellwise):
-        values = cell_values(diffusion.cellwise).reshape(-1, *diffusion.cellwise.ufl_shape)
-        least = values if values.ndim == 2 else np.linalg.eigvalsh(values)[..., 0]
+    if has_diffusivities:
+        least = _least_diffusivities(problem.diffusion.cellwise)
         scales *= np.sqrt(least.min(axis=1, keepdims=True) / least)
     scale = piecewise_constant(problem.mesh, scales.reshape(-1, *problem.shape))
-    return weighted(residual, scale), weighted(problem.source_without_discs, scale)
+    return weighted(residual, scale), weighted(source, scale)
 
 
 def has_known_reaction(problem: Problem) -> bool:
-    """Whether `balance.reaction` is the rate for all of that residual."""
-    balance = problem.balance
-    return balance.is_linear and balance.has_unit_divergence and not problem.equation.components
+    """Whether `problem.terms.reaction` is the rate for all of that residual."""
+    traits = problem.traits
+    return traits.is_linear and traits.has_unit_divergence and not problem.layout.has_species
+
+
+def _least_diffusivities(diffusion: Function) -> np.ndarray:
+    """(cells, components), from a scalar or a matrix for each component."""
+    values = cell_values(diffusion).reshape(-1, *diffusion.ufl_shape)
+    return values if values.ndim == 2 else np.linalg.eigvalsh(values)[..., 0]

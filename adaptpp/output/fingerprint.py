@@ -5,7 +5,7 @@ checkpoint has them by sampled quadrature, which must therefore not change. Thos
 also have the narrow features that samples miss.
 """
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,8 @@ CELL_DATA = "the mesh file's cell data"
 
 def fingerprint(problem: Problem, options: Options) -> dict[str, Any]:
     """Entries are text, or pairs of weighted integrals and the size to compare them by."""
-    problem = replace(problem.physical, wells=problem.wells)
+    wells = problem.loads.discs
+    problem = problem.physical
     cells, domain = problem.geometry.cells, problem.domain
 
     extent = np.ones((len(cells), problem.dimension + 1, 1)) * cells.measures[:, None, None]
@@ -56,7 +57,7 @@ def fingerprint(problem: Problem, options: Options) -> dict[str, Any]:
         "mesh tags": _digest(cells, extent * _weights(domain, domain.facet_labels)[..., None]),
         "probes": str(np.array(problem.case.probes, dtype=float).tolist()),
     }
-    for (name, well), sink in zip(problem.case.wells.items(), problem.wells, strict=True):
+    for (name, well), sink in zip(problem.case.wells.items(), wells, strict=True):
         entries[f"the well {name!r}"] = str(np.hstack([well.at, well.radius, sink.rate]).tolist())
     for name, goal in problem.case.goals.items():
         entries[f"{GOAL}{name!r}"] = _goal_in_words(goal)

@@ -11,6 +11,7 @@ from ..backend.parallel import total
 from ..backend.types import Element
 from ..binding.checks import require_finite
 from ..binding.conditions import BoundaryPart
+from ..binding.loads import FacetLoad
 from ..binding.problem import Problem
 from ..data import reference
 from ..data.enclosed import Enclosed, enclose_moments
@@ -98,11 +99,12 @@ def _load(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.ndarray, n
     cells = problem.geometry.cells
     element = spaces.scalar_element
     noise = source_noise(problem)
-    found = moments(weight * problem.source, "the source", cells, element, spaces.degree, noise)
+    found = moments(
+        weight * problem.loads.volume, "the source", cells, element, spaces.degree, noise
+    )
     source = found.moments
-    for well in problem.wells:
-        shares = well.region.moments(spaces.scalar_element)
-        source[well.region.simplices.cells] += shares[..., None] * well.rate
+    covered, disc_moments = problem.loads.disc_moments(element)
+    source[covered] += disc_moments
     load = np.zeros((len(cells), spaces.local_size))
     scalar_part = load[:, spaces.flux_size :]
     scalar_part[:] = source.reshape(scalar_part.shape)
@@ -113,21 +115,25 @@ def _outflow(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.ndarray
     """`Data.outflow`, and the errors of quadrature on the facets of each part."""
     outflow = np.zeros((problem.geometry.count, spaces.trace_size))
     errors = []
-    for part in filter(None, [*problem.conditions, problem.sheet]):
-        if part.outflow is not None:
-            noise = boundary_noise(problem, part.outflow, part.facets)
-            found = _facet_moments(weight * part.outflow, part, spaces, noise)
-            # The data vanish in the components that the part does not concern.
-            spaces.by_facet(outflow)[part.where] += found.moments
-            errors.append(found.errors)
+    given: list[tuple[BoundaryPart | FacetLoad, Expr]] = [
+        (part, part.outflow) for part in problem.conditions if part.outflow is not None
+    ]
+    if problem.loads.facet is not None:
+        given.append((problem.loads.facet, problem.loads.facet.data))
+    for part, data in given:
+        noise = boundary_noise(problem, data, part.facets)
+        found = _facet_moments(weight * data, part, spaces, noise)
+        # The data vanish in the components that a condition does not concern.
+        spaces.by_facet(outflow)[part.where] += found.moments
+        errors.append(found.errors)
     return outflow, errors
 
 
 def _values(problem: Problem, spaces: Spaces) -> np.ndarray:
     """`Data.values`. A given value is projected, and a conductor starts from zero."""
     values = np.zeros((problem.geometry.count, spaces.trace_size))
-    if problem.step is not None:
-        values = (spaces.trace_nodes @ problem.step).reshape(values.shape)
+    if problem.loads.jump is not None:
+        values = problem.loads.jump.at(spaces.trace_nodes).reshape(values.shape)
     mass = reference.mass(spaces.facet_element)
     for part in problem.conditions:
         if part.has_given_value:
@@ -140,7 +146,9 @@ def _values(problem: Problem, spaces: Spaces) -> np.ndarray:
     return values
 
 
-def _facet_moments(data: Expr, part: BoundaryPart, spaces: Spaces, noise: float) -> Enclosed:
+def _facet_moments(
+    data: Expr, part: BoundaryPart | FacetLoad, spaces: Spaces, noise: float
+) -> Enclosed:
     return moments(data, part.name, part.facets, spaces.facet_element, spaces.degree, noise)
 
 

@@ -13,9 +13,8 @@ from ufl.core.expr import Expr
 from ...backend.numbers import Number
 from ...backend.parallel import anywhere
 from ...binding.boundary import BoundaryPart
-from ...binding.conditions import GivenFlux
+from ...binding.loads import DiscLoad, FacetLoad, JumpLoad, Loads
 from ...binding.problem import Problem
-from ...binding.regions import Sink
 from ...data.pointwise import Pointwise
 from ...data.reference import centroid
 from ...data.simplices import Simplices
@@ -64,28 +63,30 @@ def with_data(
     """The adjoint has a boundary part for each side, in their order."""
     region, selector, geometry = functional.region, functional.selector, adjoint.geometry
     source = Number(0) * selector
-    wells = (Sink(region, functional.axis),) if region and region.is_ball else ()
+    wells = (DiscLoad(region, functional.axis),) if region and region.is_ball else ()
     if region and functional.is_on_cells and not wells:
         source = region.density / adjoint.flow_weight * selector
     if region and adjoint.floats:
         source = source - whole_domain(adjoint).density / adjoint.flow_weight * selector
     boundary = [_condition(operator, functional, side) for side in sides]
-    adjoint = replace(adjoint, source=source, wells=wells, conditions=tuple(boundary))
+    adjoint = replace(adjoint, loads=Loads(source, wells), conditions=tuple(boundary))
 
     inner = functional.facets & ~adjoint.domain.exterior
     if not anywhere(adjoint.comm, inner):
         return adjoint
     if region:
         data = -region.density / adjoint.flow_weight * selector
-        return replace(adjoint, sheet=GivenFlux("the tag", region.simplices, data))
+        return replace(
+            adjoint, loads=Loads(source, wells, FacetLoad("the tag", region.simplices, data))
+        )
     side = inner & (functional.signs > 0)
-    adjoint = replace(
-        adjoint, step=step_across(adjoint.domain, inner, side)[..., None] * functional.axis
-    )
+    jump = JumpLoad(step_across(adjoint.domain, inner, side)[..., None] * functional.axis)
+    adjoint = replace(adjoint, loads=Loads(source, wells, jump=jump))
     if not operator.has_total_flux or operator.velocity is None:
         return adjoint
     data = -advected(operator, functional, selector)
-    return replace(adjoint, sheet=GivenFlux("the tag", geometry.facets(side), data))
+    sheet = FacetLoad("the tag", geometry.facets(side), data)
+    return replace(adjoint, loads=Loads(source, wells, sheet, jump))
 
 
 def _condition(operator: Operator, functional: Functional, side: Side) -> BoundaryPart:

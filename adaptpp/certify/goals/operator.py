@@ -104,7 +104,7 @@ class Operator:
 
     def adjoint(self, problem: Problem, q: Expr, u: Expr) -> Problem:
         """`problem` with the adjoint's equation, linearised at (q, u), and not yet its data."""
-        problem = replace(problem, exact=None, exact_flux=None, wells=())
+        problem = replace(problem, exact=None, exact_flux=None)
         if self.is_own_adjoint:
             return problem
         if isinstance(problem, MappedProblem):

@@ -60,7 +60,8 @@ def corrected_value(
         found = integrals(problem.flow_weight * integrand, simplices, 2 * degree, RTOL / 10, noise)
         value += total(comm, found.values[:, 0])
         errors += simplices.sum_by_cell(found.errors)
-    means = [(well.region, inner(well.weight, dual.s)) for well in problem.wells]
+    of_wells, well_errors = problem.loads.pair_discs(dual.s, degree, atol / 2)
+    value, errors, means = value + of_wells, errors + well_errors, []
     if functional.region:
         if problem.floats:
             means.append((whole_domain(problem), -inner(selector, primal.s)))
