@@ -6,6 +6,8 @@ as JSON.
 
 import errno
 import json
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,16 +47,7 @@ def save(path: Path, plex: Plex, progress: Progress, comm: Comm) -> None:
     on_first_rank(comm, lambda: require_room(path, size))
     plex.setName(PLEX_NAME)
     with drafting(path) as draft:
-        try:
-            viewer = PETSc.ViewerHDF5().create(str(draft), "w", comm=comm)
-            viewer.pushFormat(PETSc.Viewer.Format.HDF5_PETSC)
-            with inserted_options(parameters=PLEX_STORAGE, options_prefix=""):
-                plex.view(viewer)
-            viewer.destroy()
-        except PETSc.Error as error:
-            if is_out_of_memory(error):
-                raise
-            raise OSError(errno.ENOSPC, "HDF5 failed, as it does on a full disk") from None
+        _write_plex(draft, plex, comm)
     comm.Barrier()
 
     def complete() -> None:
@@ -65,6 +58,26 @@ def save(path: Path, plex: Plex, progress: Progress, comm: Comm) -> None:
             publish(path)
 
     on_first_rank(comm, complete)
+
+
+def _write_plex(path: Path, plex: Plex, comm: Comm) -> None:
+    viewer = PETSc.ViewerHDF5()
+    try:
+        viewer.create(str(path), "w", comm=comm)
+        viewer.pushFormat(PETSc.Viewer.Format.HDF5_PETSC)
+        with inserted_options(parameters=PLEX_STORAGE, options_prefix=""):
+            plex.view(viewer)
+        viewer.destroy()
+    except PETSc.Error as error:
+        if is_out_of_memory(error):
+            raise
+        # Something else took the room meanwhile. HDF5 needs some to close the file, which is
+        # collective, and other ranks may not have failed.
+        if comm.size == 1:
+            with suppress(OSError, PETSc.Error):
+                os.truncate(path, 0)
+                viewer.destroy()
+        raise OSError(errno.ENOSPC, "HDF5 failed, as it does on a full disk") from None
 
 
 def _most_bytes(plex: Plex, comm: Comm) -> int:
