@@ -6,15 +6,12 @@ from pathlib import Path
 
 from ..backend.parallel import Comm, on_first_rank, raise_anywhere
 from ..case.columns import Column, Row
-from .drawing.canvas import Canvas
-from .drawing.convergence import convergence_picture
-from .drawing.maps import Names
-from .drawing.profiles import profiles_picture
-from .drawing.solution import solution_picture
 from .facts import Facts, read_facts
 from .folder import CONVERGENCE_PICTURE, HISTORY, LINES, REPORT, SOLUTION_PICTURE, write_atomically
 from .history import read_history
 from .line_profiles import read_line_table
+from .painting.paint import Painting
+from .painting.scenes import paint_level
 from .paraview import SavedPieces
 from .piece import Piece
 from .report import report
@@ -23,39 +20,60 @@ from .report import report
 def present(
     folder: Path, rows: Sequence[Row], facts: Facts, pieces: Iterable[Piece] | None, comm: Comm
 ) -> list[Path]:
-    """Write them, and list them on rank 0. `pieces` are this rank's, or None on all ranks."""
-    names = Names(facts.materials, facts.probes, facts.wells)
-    solution = None if pieces is None else solution_picture(pieces, names, comm)
+    """Write the pictures and the report, and list them on rank 0. Collective.
 
-    def write() -> list[Path]:
-        canvases = {"Solution": solution, "Lines": _profiles(folder / LINES)}
-        is_current = facts.level == rows[-1][Column.LEVEL]
-        canvases["Convergence"] = convergence_picture(rows, facts.goals if is_current else {})
-        pngs = {title: canvas.png() for title, canvas in canvases.items() if canvas}
-        files = {CONVERGENCE_PICTURE: pngs["Convergence"], SOLUTION_PICTURE: pngs.get("Solution")}
-        files[REPORT] = report(facts, rows, pngs).encode() if is_current else None
-        if not is_current:
-            warnings.warn(
-                f"the run in {folder} has not ended, so it has no report. Continue with --resume.",
-                stacklevel=1,
-            )
-        for name, content in files.items():
-            if content:
-                write_atomically(folder / name, content)
-            else:
-                (folder / name).unlink(missing_ok=True)
-        return [folder / name for name, content in files.items() if content]
-
-    return on_first_rank(comm, write) or []
+    Args:
+        folder: The run's folder.
+        rows: Its history.
+        facts: Of its ending. Unless they are of the last level, there is no report.
+        pieces: This rank's part of the last level, or None on all ranks for no picture of it.
+        comm: The ranks.
+    """
+    paintings = [] if pieces is None else paint_level(pieces, comm)
+    return on_first_rank(comm, lambda: _write(folder, rows, facts, paintings)) or []
 
 
 def present_again(folder: Path, comm: Comm) -> list[Path]:
-    """The ranks share out the pieces of the last level."""
+    """The same from the folder's files. The ranks share out the pieces of the last level."""
     rows = raise_anywhere(comm, lambda: read_history(folder / HISTORY))
     pieces = raise_anywhere(comm, lambda: SavedPieces(folder, int(rows[-1][Column.LEVEL]), comm))
     return present(folder, rows, read_facts(folder), pieces, comm)
 
 
-def _profiles(path: Path) -> Canvas | None:
-    table = read_line_table(path)
-    return None if table is None else profiles_picture(table)
+def _write(
+    folder: Path, rows: Sequence[Row], facts: Facts, paintings: Sequence[Painting]
+) -> list[Path]:
+    from .charts.convergence import convergence_page
+    from .charts.maps import Names, solution_page
+    from .charts.panel import own_style
+    from .charts.profiles import profiles_page
+
+    has_ended = facts.level == rows[-1][Column.LEVEL]
+    lines = read_line_table(folder / LINES) if has_ended else None
+    pngs = {}
+    with own_style():
+        if paintings:
+            names = Names(facts.materials, facts.probes, facts.wells)
+            pngs["Solution"] = solution_page(paintings, names).png()
+        if lines is not None:
+            pngs["Lines"] = profiles_page(lines).png()
+        pngs["Convergence"] = convergence_page(rows, facts.goals if has_ended else {}).png()
+
+    files = {
+        CONVERGENCE_PICTURE: pngs["Convergence"],
+        SOLUTION_PICTURE: pngs.get("Solution"),
+        REPORT: report(facts, rows, pngs).encode() if has_ended else None,
+    }
+    if not has_ended:
+        warnings.warn(
+            f"the run in {folder} has not ended, so it has no report. Continue it with --resume.",
+            stacklevel=1,
+        )
+    written = []
+    for name, content in files.items():
+        if content is None:
+            (folder / name).unlink(missing_ok=True)  # it would be of an earlier level
+        else:
+            write_atomically(folder / name, content)
+            written.append(folder / name)
+    return written

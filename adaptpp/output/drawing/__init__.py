@@ -1,1 +1,0 @@
-"""Maps and charts on Pillow. Matplotlib takes longer to draw them than a small run to solve."""
