@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -21,14 +22,15 @@ def as_csv(rows: Sequence[Mapping[str, float]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, _columns(rows), extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
-    writer.writerows({name: v for name, v in row.items() if not math.isnan(v)} for row in rows)
+    for row in rows:
+        writer.writerow({name: value for name, value in row.items() if not math.isnan(value)})
     return text.getvalue()
 
 
 def read_history(path: Path) -> list[Row]:
     try:
-        history = pd.read_csv(path, float_precision="round_trip").astype(float)
-        if not (len(history) and history[[Column.LEVEL, Column.CELLS]].notna().all(axis=None)):
+        history = pd.read_csv(path, dtype=str).astype(float)  # exact in every pandas
+        if history.empty or history[[Column.LEVEL, Column.CELLS]].isna().any(axis=None):
             raise ValueError
         return history.to_dict("records")
     except (FileNotFoundError, NotADirectoryError):
@@ -40,20 +42,20 @@ def read_history(path: Path) -> list[Row]:
 
 
 def _columns(rows: Sequence[Mapping[str, float]]) -> list[str]:
-    found = dict.fromkeys(str(name) for row in rows for name in row if not name.startswith(NOTE))
-    measured = [name for name in found if name not in FIRST_COLUMNS + LAST_COLUMNS]
-    return [*FIRST_COLUMNS, *measured, *LAST_COLUMNS]
+    """The fixed ones, around the case's own in the order in which they first appear."""
+    fixed = {*FIRST_COLUMNS, *LAST_COLUMNS}
+    found = dict.fromkeys(chain.from_iterable(rows))
+    own = [name for name in found if name not in fixed and not name.startswith(NOTE)]
+    return [*FIRST_COLUMNS, *own, *LAST_COLUMNS]
 
 
 def observed_rate(
     earlier: Mapping[str, float], later: Mapping[str, float], name: str, dimension: int
 ) -> float:
     """The order in h = cells^(-1/dimension) between two rows."""
-    values = earlier.get(name, math.nan), later.get(name, math.nan)
-    if not (values[0] > 0 and values[1] > 0 and later[Column.CELLS] > earlier[Column.CELLS]):
+    before = earlier.get(name, math.nan)
+    after = later.get(name, math.nan)
+    growth = later[Column.CELLS] / earlier[Column.CELLS]
+    if not (before > 0 and after > 0 and growth > 1):
         return math.nan
-    return (
-        dimension
-        * math.log(values[0] / values[1])
-        / math.log(later[Column.CELLS] / earlier[Column.CELLS])
-    )
+    return dimension * math.log(before / after) / math.log(growth)

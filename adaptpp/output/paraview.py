@@ -14,7 +14,9 @@ from .piece import Piece
 
 
 def write_level(folder: Path, piece: Piece, number: int, keep_earlier: bool, comm: Comm) -> None:
-    index, arrays = _index(folder, number), vtu.arrays_of(piece)
+    """Add the level of that number to the series, with this rank's piece. Collective."""
+    index = _index(folder, number)
+    arrays = vtu.arrays_of(piece)
 
     def path_of(rank: int) -> Path:
         return index.with_name(f"{index.stem}_{rank}.vtu")
@@ -41,12 +43,14 @@ class SavedPieces:
     """This rank's share of a level's pieces, read one at a time."""
 
     def __init__(self, folder: Path, number: int, comm: Comm) -> None:
-        self.read, index = lru_cache(1)(vtu.read_piece), _index(folder, number)
+        index = _index(folder, number)
+        self.read = lru_cache(1)(vtu.read_piece)  # a single piece is read only once
         self.incomplete = InputError(
             f"{index.parent} lacks the last level. Restore it with --resume, without --fields none."
         )
         try:
-            names = [Path(e.attrib["Source"]).name for e in ElementTree.parse(index).iter("Piece")]
+            entries = ElementTree.parse(index).iter("Piece")
+            names = [Path(entry.attrib["Source"]).name for entry in entries]
         except (OSError, KeyError, ElementTree.ParseError):
             names = []
         if not names:

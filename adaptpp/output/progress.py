@@ -8,6 +8,7 @@ from ..case.columns import Column, GoalColumns
 from .history import observed_rate
 
 SHOWN_GOALS = 2
+COUNT_WIDTHS: dict[str, int] = {Column.LEVEL: 5, Column.CELLS: 8, Column.DOFS: 9}
 WITH_RATE = (Column.ETA, Column.ERR_FULL, Column.ERR_NU_L2)
 SHOWN = (
     Column.ETA,
@@ -22,20 +23,23 @@ SHOWN = (
 def print_level(
     rows: Sequence[Mapping[str, float]], dimension: int, goals: list[str], header: bool
 ) -> None:
+    """Print the last row of the history, below the columns' names if `header`."""
     row = rows[-1]
-    columns: list[tuple[str, str]] = [
-        (name, f"{row[name]:{width}d}")
-        for name, width in ((Column.LEVEL, 5), (Column.CELLS, 8), (Column.DOFS, 9))
-    ]
-    for name in (name for name in SHOWN if name in rows[0]):
-        columns.append((name, _number(row.get(name, math.nan), f"{max(len(name), 9)}.2e")))
+    previous = rows[-2] if len(rows) > 1 else row
+    columns = [(name, f"{row[name]:{width}d}") for name, width in COUNT_WIDTHS.items()]
+    for name in SHOWN:
+        if name not in rows[0]:
+            continue
+        width = max(len(name), 9)
+        columns.append((name, _number(row.get(name, math.nan), f"{width}.2e")))
         if name in WITH_RATE:
-            rate = observed_rate(rows[max(len(rows) - 2, 0)], row, name, dimension)
-            columns.append(("rate", _number(rate, "5.2f")))
+            columns.append(("rate", _number(observed_rate(previous, row, name, dimension), "5.2f")))
     for goal in goals[:SHOWN_GOALS]:
-        value, error, *_ = (row[column] for column in GoalColumns.of(goal))
-        columns += [(goal[:14], f"{value:14.8g}"), ("+-", f"{error:7.1e}")]
-    columns.append(("seconds", f"{row[Column.SECONDS_SOLVE] + row[Column.SECONDS_ESTIMATE]:7.2f}"))
+        names = GoalColumns.of(goal)
+        columns.append((goal[:14], f"{row[names.value]:14.8g}"))
+        columns.append(("+-", f"{row[names.error]:7.1e}"))
+    seconds = row[Column.SECONDS_SOLVE] + row[Column.SECONDS_ESTIMATE]
+    columns.append(("seconds", f"{seconds:7.2f}"))
     if header:
         print(" ".join(name.rjust(len(text)) for name, text in columns))
     print(" ".join(text for _, text in columns), flush=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..backend.parallel import largest, total
 from ..case.columns import Row
-from ..method.measure import component_suffixes
 from ..strategy.level import Level
 
 FLOW_PREFIX = "flux_"
@@ -33,11 +32,11 @@ def round_off_columns(level: Level) -> list[str]:
     cell's balance leaves through the boundary. A probe is compared with the greatest value.
     """
     problem = level.problem
-    suffixes = component_suffixes(problem)
+    suffixes = problem.layout.suffixes
     flow_sizes = total(problem.comm, np.abs(level.solution.flows).sum(axis=1))
     values = np.abs(level.post.nu.dat.data_ro).reshape(-1, len(suffixes))
     value_sizes = np.array([largest(problem.comm, component) for component in values.T])
-    if problem.equation.vector:  # its components share their units, unlike species
+    if problem.layout.is_vector:  # its components share their units, unlike species
         flow_sizes[:] = flow_sizes.max()
         value_sizes[:] = value_sizes.max()
 

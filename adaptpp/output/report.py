@@ -5,7 +5,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..case.columns import Column, GoalColumns, Row
+from ..case.columns import DRAWING, Column, GoalColumns, Row
 from ..strategy.accuracy import is_guaranteed
 from . import readings
 from .facts import Facts
@@ -49,7 +49,14 @@ GOAL_TERMS = (
 NO_FIGURE = "These have no error figure. Goals have one."
 FLOWS = "The integrals of q.n, outward on the boundary, without an advected part. "
 DIGITS = 7
-IN_HISTORY = (Column.ETA, Column.OSCILLATION, Column.BOUND, Column.ERR_Q_L2, Column.ERR_NU_L2)
+IN_HISTORY = (
+    Column.ETA,
+    Column.OSCILLATION,
+    DRAWING,
+    Column.BOUND,
+    Column.ERR_Q_L2,
+    Column.ERR_NU_L2,
+)
 
 
 def report(facts: Facts, rows: Sequence[Row], pictures: Mapping[str, bytes]) -> str:

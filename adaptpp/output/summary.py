@@ -17,6 +17,7 @@ from ..mesh.parts import connected_parts
 from ..mesh.tags import UNTAGGED, Tags
 from ..readers.cases import load_case
 from ..readers.domains import load_domain
+from .description import raster_title
 
 MAX_PARTS = 20
 NO_TAG = "(none)"
@@ -50,55 +51,58 @@ class Info:
     places: dict[str, str]
 
     def __str__(self) -> str:
-        flat = self.box.shape[1] == 2
-        cells, size, rim = (
-            ("triangles", "area", "length") if flat else ("tetrahedra", "volume", "area")
-        )
+        is_flat = self.box.shape[1] == 2
+        cells = "triangles" if is_flat else "tetrahedra"
+        size = "area" if is_flat else "volume"
+        rim = "length" if is_flat else "area"
         lines = [
             f"{self.cells} {cells} from {place(self.box[0])} to {place(self.box[1])}",
             f"{size} {self.volume:.9g}, boundary {rim} {self.boundary_measure:.9g}",
-            f"{self.part_count} connected part{'s' * (self.part_count > 1)}",
-            *[f"{self.curved} of the cells are curved, to the order {self.order}"]
-            * bool(self.curved),
-            *[str(self.model)] * bool(self.model),
+            f"{self.part_count} connected {'parts' if self.part_count > 1 else 'part'}",
         ]
-
-        def titled(rows: dict[str, float], kind: str) -> dict[str, Any]:
-            others, places = self.synonyms[kind], self.places
-            return {
-                f"{n} ({others[n]})" if n in others else n: (
-                    f"{size:<14.9g}  {places[n]}" if n in places else size
-                )
-                for n, size in rows.items()
-            }
-
-        tables: dict[str, Mapping[str, Any]] = {
-            f"parts, with their {size}": self.parts if self.part_count > 1 else {},
-            f"materials, with their {size}": titled(self.materials, "materials"),
-            f"boundary tags, with their {rim}": titled(self.boundaries, "boundaries"),
-            f"interior tags, with their {rim}": titled(self.interior, "boundaries"),
-            "data": self.data,
-        }
-        for heading, rows in tables.items():
-            lines += [f"{heading}:"] * bool(rows)
-            width = max(map(len, rows), default=0)
-            for name, value in rows.items():
-                lines.append(f"  {name:{width}}  {value:{'' if isinstance(value, str) else '.9g'}}")
+        if self.curved:
+            lines.append(f"{self.curved} of the cells are curved, to the order {self.order}")
+        if self.model:
+            lines.append(str(self.model))
+        if self.part_count > 1:
+            parts = {name: f"{measure:.9g}" for name, measure in self.parts.items()}
+            lines += _table(f"parts, with their {size}", parts)
+        for heading, groups, kind in (
+            (f"materials, with their {size}", self.materials, "materials"),
+            (f"boundary tags, with their {rim}", self.boundaries, "boundaries"),
+            (f"interior tags, with their {rim}", self.interior, "boundaries"),
+        ):
+            lines += _table(heading, self._in_words(groups, self.synonyms[kind]))
+        lines += _table("data", self.data)
         return "\n".join(lines)
+
+    def _in_words(self, groups: dict[str, float], synonyms: dict[str, str]) -> dict[str, str]:
+        """Each group's measure and place, by both of its names."""
+        rows = {}
+        for name, measure in groups.items():
+            title = f"{name} ({synonyms[name]})" if name in synonyms else name
+            rows[title] = f"{measure:.9g}"
+            if name in self.places:
+                rows[title] = f"{rows[title]:<14}  {self.places[name]}"
+        return rows
 
 
 def info(source: Any) -> Info:
     """The cells, parts, tags and data of a mesh or a case, given as `Case` or `adapt` takes it."""
-    if isinstance(source, str | PathLike):
-        suffix = Path(source).suffix.lower()
-        if suffix in (".toml", ".py") or (not suffix and not Path(source).is_file()):
-            source = load_case(source)
+    if _names_a_case(source):
+        source = load_case(source)
     case = source if isinstance(source, Case) else None
     domain = load_domain(case.mesh if case else source)
-    geometry, exterior, comm = domain.geometry, domain.exterior, domain.mesh.comm
-    cells, parts = geometry.cells, connected_parts(domain)
+    comm = domain.mesh.comm
+    geometry = domain.geometry
+    exterior = domain.exterior
     inside = ~exterior & (domain.facet_labels != UNTAGGED)
-    rim, sizes = measures(domain, geometry.facets(exterior)), measures(domain, cells)
+    sizes = measures(domain, geometry.cells)
+    rim = measures(domain, geometry.facets(exterior))
+    inner = measures(domain, geometry.facets(inside)) / 2  # each is a facet of two cells
+    parts = connected_parts(domain)
+    data = {f"cell data {name!r}": _range(array) for name, array in domain.cell_data.arrays.items()}
+    data.update(_tabulated(case, ""))
 
     def by_group(tags: Tags, labels: np.ndarray, sizes: np.ndarray) -> dict[str, float]:
         members = {tags.title(group): tags.members(group, labels) for group in tags.values}
@@ -106,7 +110,7 @@ def info(source: Any) -> Info:
         sums = {name: float(total(comm, sizes[chosen])) for name, chosen in members.items()}
         return {name: size for name, size in sums.items() if size}
 
-    volumes = parts.sums(cells.cells, sizes)[:MAX_PARTS].tolist()
+    volumes = parts.sums(geometry.cells.cells, sizes)[:MAX_PARTS].tolist()
     return Info(
         cells=domain.cell_count,
         volume=float(total(comm, sizes)),
@@ -116,13 +120,8 @@ def info(source: Any) -> Info:
         parts={parts.title(part): volume for part, volume in enumerate(volumes)},
         materials=by_group(domain.materials, domain.cell_labels, sizes),
         boundaries=by_group(domain.boundaries, domain.facet_labels[exterior], rim),
-        interior=by_group(
-            domain.boundaries,
-            domain.facet_labels[inside],
-            measures(domain, geometry.facets(inside)) / 2,
-        ),
-        data={f"cell data {name!r}": _range(v) for name, v in domain.cell_data.arrays.items()}
-        | dict(_tabulated(case, "")),
+        interior=by_group(domain.boundaries, domain.facet_labels[inside], inner),
+        data=data,
         synonyms={
             "materials": _synonyms(domain.materials),
             "boundaries": _synonyms(domain.boundaries),
@@ -134,6 +133,21 @@ def info(source: Any) -> Info:
     )
 
 
+def _names_a_case(source: Any) -> bool:
+    """A case file, or the name of a built-in case."""
+    if not isinstance(source, str | PathLike):
+        return False
+    path = Path(source)
+    return path.suffix.lower() in (".toml", ".py") or not (path.suffix or path.is_file())
+
+
+def _table(heading: str, rows: Mapping[str, str]) -> list[str]:
+    if not rows:
+        return []
+    width = max(map(len, rows))
+    return [f"{heading}:", *(f"  {name:{width}}  {text}" for name, text in rows.items())]
+
+
 def _synonyms(tags: Tags) -> dict[str, str]:
     numbers = {name: str(group) for name, group in tags.names.items()}
     return numbers | {str(group): name for name, group in tags.aliases.items()}
@@ -142,10 +156,9 @@ def _synonyms(tags: Tags) -> dict[str, str]:
 def _tabulated(value: Any, name: str) -> Iterator[tuple[str, str]]:
     """The name and a description of each tabulated field within `value`."""
     if isinstance(value, Raster):
-        pixels = " x ".join(map(str, value.values.shape[::-1]))
         box = " to ".join(map(place, value.box))
         values = np.where(value.gaps, np.nan, value.values).ravel()
-        yield name, f"a raster of {pixels} pixels from {box}, {_range(values)}"
+        yield name, f"{raster_title(value)} from {box}, {_range(values)}"
     elif isinstance(value, CellData):
         yield name, f"the cell data {value.name!r}"
     elif is_dataclass(value):
@@ -153,7 +166,8 @@ def _tabulated(value: Any, name: str) -> Iterator[tuple[str, str]]:
             inner = name if name.startswith("boundary") else field.name
             yield from _tabulated(getattr(value, field.name), inner)
     elif isinstance(value, Mapping | list | tuple):
-        for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
+        items = value.items() if isinstance(value, Mapping) else enumerate(value)
+        for key, part in items:
             yield from _tabulated(part, f"{name}[{key}]")
 
 

@@ -43,7 +43,8 @@ def test_the_last_lines_lead_with_the_goals_and_name_the_sides(tmp_path, capsys)
     )
     folder = tmp_path / "out"
     assert main(["run", f"{tmp_path}/slab.toml", "--goal-tol=1e-3", f"--output={folder}"]) == 0
-    *readings, last = capsys.readouterr().out.splitlines()[-8:]
+    goal, verdict, _, *readings, last = capsys.readouterr().out.splitlines()[-11:]
+    assert goal.startswith("loss = 2.0") and "met" in verdict and "flux error" not in verdict
     assert [line.strip() for line in readings] == [
         "flow left = -2",
         "flow right = 2",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...case.columns import Column, GoalColumns, Row
+from ...case.columns import DRAWING, Column, GoalColumns, Row
 from ..painting.survey import NU_H, SUBSCRIPT_H
 from .colours import SERIES
 from .panel import Page, Panel, printable
@@ -26,7 +26,7 @@ CURVES: dict[str, Curve] = {
     Column.ETA: Curve(ETA, SERIES[0], "o-"),
     Column.ETA_TILDE: Curve(f"{ETA}\N{COMBINING TILDE}", SERIES[7], "p-"),
     Column.OSCILLATION: Curve("oscillation", SERIES[2], "^-"),
-    "drawing": Curve("share of the drawing", SERIES[8], "s-"),
+    DRAWING: Curve("share of the drawing", SERIES[8], "s-"),
     Column.ERR_FULL: Curve("full error", SERIES[4], "o--"),
     Column.ERR_Q_L2: Curve(f"error of q{SUBSCRIPT_H}", SERIES[1], "D--"),
     Column.ERR_U_L2: Curve(f"L2 error of u{SUBSCRIPT_H}", SERIES[5], "^--"),

@@ -38,6 +38,7 @@ def framed(title: str, image: np.ndarray, painting: Painting) -> Panel:
         across, up = view.axes
         panel.axes.set(xlim=view.box[:, across], xlabel="xyz"[across])
         panel.axes.set(ylim=view.box[:, up], ylabel="xyz"[up])
+        panel.axes.yaxis.label.set(rotation=0, ha="right", va="center")
         linear_ticks(panel.axes.xaxis, panel.width)
         linear_ticks(panel.axes.yaxis, panel.height)
     else:

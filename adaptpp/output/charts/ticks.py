@@ -3,10 +3,12 @@
 import math
 
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MultipleLocator, NullLocator
+
+from ..painting.views import round_step
 
 DIGIT_WIDTH = 10  # pixels
-LINE_HEIGHT = 45  # the least distance of the labels on an upright axis
+LINE_HEIGHT = 38  # the least distance of the labels on an upright axis
 
 
 def linear_ticks(axis: Axis, pixels: int) -> None:
@@ -19,21 +21,24 @@ def linear_ticks(axis: Axis, pixels: int) -> None:
         if 1e-4 < size < 1e8:  # they are written in full
             digits = max(digits, math.log10(size), 2 - math.log10(high - low))
         room = round(DIGIT_WIDTH * (digits + 5))
-    bins = max(pixels // room, 1)
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=1))
+    step = round_step((high - low) * min(room / pixels, 1))
+    if math.floor(high / step) >= math.ceil(low / step):
+        axis.set_major_locator(MultipleLocator(step))
+    else:
+        axis.set_ticks([low])
 
 
 def logarithmic_ticks(axis: Axis, pixels: int) -> None:
     """At powers of ten, and at 2 and 5 times those where there is room."""
     low, high = axis.get_view_interval()
-    room = LINE_HEIGHT if axis.axis_name == "y" else 2 * LINE_HEIGHT
+    room = LINE_HEIGHT if axis.axis_name == "y" else 9 * DIGIT_WIDTH
     most = max(pixels // room, 2)
     if 3 * math.log10(high / low) <= most:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=100))
     else:
         axis.set_major_locator(LogLocator(numticks=most + 1))
     axis.set_minor_locator(NullLocator())
-    if low > 1e-3 and high < 1e7:
+    if low > 1e-4 and high < 1e7:
         axis.set_major_formatter("{x:,.7g}")
     else:
         axis.set_major_formatter(lambda value, _: with_exponent(value))
@@ -42,4 +47,5 @@ def logarithmic_ticks(axis: Axis, pixels: int) -> None:
 def with_exponent(value: float) -> str:
     """Such as 2e-5, with a true minus sign."""
     mantissa, exponent = f"{value:.3e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}".replace("-", "\N{MINUS SIGN}")
+    text = f"{float(mantissa):g}e{int(exponent)}".removesuffix("e0")
+    return text.replace("-", "\N{MINUS SIGN}")

@@ -51,7 +51,7 @@ class View:
     cuts: Cuts = field(default_factory=dict)
 
     def project(self, points: np.ndarray) -> np.ndarray:
-        """From (..., dimension) to (..., 3): the pixels from the left and the top, and the depth."""
+        """From (..., dimension) to (..., 3): pixels from the left and the top, and the depth."""
         flat = (points - self.box[0]).reshape(-1, len(self.matrix))
         return (flat @ self.matrix + self.shift).reshape(*points.shape[:-1], 3)
 
