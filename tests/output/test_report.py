@@ -143,7 +143,7 @@ def test_a_resumed_run_that_is_killed_leaves_no_report_of_the_earlier_ending(tmp
     ],
 )
 def test_bad_lines_are_refused_before_the_solve(tmp_path, monkeypatch, lines, message):
-    monkeypatch.delattr("adaptpp.loop.compute_level")
+    monkeypatch.delattr("adaptpp.loop.solve")
     with pytest.raises(InputError, match=message):
         adapt(LOAD, output=tmp_path, lines=lines)
 
