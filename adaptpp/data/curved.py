@@ -1,11 +1,13 @@
 """The curved cells of a first mesh, as polynomial maps x = X + D(X) of the straight ones."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from . import bernstein, reference
+from . import bernstein
+from .halving import to_pieces
 
 SPLITS = {2: 5, 3: 3}
 SAMPLED = {2: 48, 3: 16}
@@ -34,8 +36,13 @@ class Deviation:
 
 @dataclass(frozen=True, eq=False)
 class CurvedCells:
-    """Every rank has them all. `shifts` has the Bernstein coefficients of D on the straight cells
-    with these `vertices`. Only the cells of a CAD model have a `deviation`."""
+    """The table of a first mesh's curved cells. Every rank has all of it.
+
+    Attributes:
+        vertices: (cells, vertices, dimension), those of the straight cells.
+        shifts: (cells, basis, dimension), the Bernstein coefficients of D.
+        deviation: Only the cells of a CAD model have one.
+    """
 
     vertices: np.ndarray
     shifts: np.ndarray
@@ -52,6 +59,12 @@ class CurvedCells:
     def order(self) -> int:
         return bernstein.degree_of(self.dimension, self.shifts.shape[1])
 
+    def with_deviation(self, deviation: Deviation) -> "CurvedCells":
+        """A copy that keeps what has been computed."""
+        table = copy(self)
+        object.__setattr__(table, "deviation", deviation)
+        return table
+
     @cached_property
     def inverses(self) -> np.ndarray:
         """An offset from vertex 0 times one of these is the other barycentric coordinates."""
@@ -65,19 +78,31 @@ class CurvedCells:
     @cached_property
     def least_determinants(self) -> np.ndarray:
         """Proved lower bounds on det(I + grad D) in each cell."""
-        steps = range(0, len(self), CELLS_PER_STEP)
         identity = np.eye(self.dimension)
         return np.concatenate(
-            [_least_determinants(identity + self.slopes[i : i + CELLS_PER_STEP]) for i in steps]
+            [_least_determinants(identity + self.slopes[part]) for part in _batches(len(self))]
         )
+
+    @cached_property
+    def inverse_norms(self) -> np.ndarray:
+        """Proved upper bounds on the 2-norm of the inverse of J = I + grad D in each cell.
+
+        The least singular value of J is at least the least eigenvalue of its symmetric part, and
+        at least det J over the product of the others. Both bounds are extreme at a coefficient.
+        """
+        jacobians = np.eye(self.dimension) + self.slopes
+        by_symmetry = np.linalg.eigvalsh(jacobians + jacobians.mT)[..., 0].min(axis=1) / 2
+        squares = np.square(jacobians).sum(axis=(2, 3)).max(axis=1)
+        others = np.sqrt(squares) if self.dimension == 2 else squares / 2
+        return 1 / np.maximum(by_symmetry, self.least_determinants / others)
 
     @cached_property
     def box(self) -> np.ndarray:
         """The extremes of x, sampled on a fine lattice."""
-        points, ends = bernstein.nodes(self.dimension, SAMPLED[self.dimension]), []
+        points = bernstein.nodes(self.dimension, SAMPLED[self.dimension])
         basis = bernstein.basis(points, self.order)
-        for start in range(0, len(self), CELLS_PER_STEP):
-            part = slice(start, start + CELLS_PER_STEP)
+        ends = []
+        for part in _batches(len(self)):
             positions = points @ self.vertices[part] + basis @ self.shifts[part]
             ends += [positions.min(axis=(0, 1)), positions.max(axis=(0, 1))]
         return np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
@@ -85,35 +110,50 @@ class CurvedCells:
     def at(
         self, rows: np.ndarray, vertices: np.ndarray, points: np.ndarray, slope: bool
     ) -> np.ndarray:
-        """D or its gradient at barycentric `points` of straight cells that lie in those `rows`."""
+        """D, or with `slope` its gradient, in straight cells that lie within the table's.
+
+        Args:
+            rows: (cells,), the row of the curved cell that holds each.
+            vertices: (cells, vertices, dimension).
+            points: (points, vertices), barycentric.
+        """
         table = self.slopes if slope else self.shifts
+        degree = self.order - 1 if slope else self.order
         values = np.empty((len(rows), len(points), table[0, 0].size))
-        for start in range(0, len(rows), CELLS_PER_STEP):
-            part = slice(start, start + CELLS_PER_STEP)
+        for part in _batches(len(rows)):
             own = rows[part]
             corners = (vertices[part] - self.vertices[own, :1]) @ self.inverses[own]
             corners = np.concatenate([1 - corners.sum(axis=2, keepdims=True), corners], axis=2)
-            basis = bernstein.basis(points @ corners, self.order - slope)
+            basis = bernstein.basis(points @ corners, degree)
             values[part] = basis @ table[own].reshape(len(own), table.shape[1], -1)
         return values.reshape(len(rows), len(points), *table.shape[2:])
 
 
+def _batches(count: int) -> list[slice]:
+    return [slice(start, start + CELLS_PER_STEP) for start in range(0, count, CELLS_PER_STEP)]
+
+
 def _least_determinants(jacobians: np.ndarray) -> np.ndarray:
-    """A piece is split while its least coefficient is far below the values met in its cell."""
-    count, _, dimension = jacobians.shape[:3]
-    degree = bernstein.degree_of(dimension, jacobians.shape[1])
-    points = bernstein.nodes(dimension, degree) @ reference.restrictions(dimension, 1)
-    to_children = bernstein.from_nodes(dimension, degree) @ bernstein.basis(points, degree)
-    owners, (least, met) = np.arange(count), np.full((2, count), np.inf)
-    for splits in range(SPLITS[dimension], -1, -1):
+    """A piece is split while its least coefficient is far below the values met in its cell.
+
+    Args:
+        jacobians: (cells, basis, dimension, dimension), Bernstein coefficients.
+    """
+    count, size, dimension, _ = jacobians.shape
+    to_children = to_pieces(dimension, bernstein.degree_of(dimension, size), 1)
+    owners = np.arange(count)
+    least_bound = np.full(count, np.inf)
+    least_value = np.full(count, np.inf)
+    for splits_left in range(SPLITS[dimension], -1, -1):
         coefficients = bernstein.determinant(jacobians)
-        np.minimum.at(met, owners, coefficients[:, : dimension + 1].min(axis=1))
-        low = coefficients.min(axis=1)
-        again = (low < 0.7 * met[owners]) & (met[owners] > 0) & (splits > 0)
-        np.minimum.at(least, owners[~again], low[~again])
+        np.minimum.at(least_value, owners, coefficients[:, : dimension + 1].min(axis=1))
+        bounds = coefficients.min(axis=1)
+        values = least_value[owners]
+        again = (bounds < 0.7 * values) & (values > 0) & (splits_left > 0)
+        np.minimum.at(least_bound, owners[~again], bounds[~again])
         if not again.any():
             break
         children = np.einsum("kmn,cnij->ckmij", to_children, jacobians[again], optimize=True)
         jacobians = children.reshape(-1, *jacobians.shape[1:])
         owners = owners[again].repeat(len(to_children))
-    return least
+    return least_bound

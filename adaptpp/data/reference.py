@@ -9,6 +9,7 @@ import numpy as np
 from FIAT.quadrature_schemes import create_quadrature
 
 from ..backend.types import Element
+from . import halving
 
 
 def barycentric(points: Any) -> np.ndarray:
@@ -69,25 +70,11 @@ def centroid(dimension: int) -> np.ndarray:
     return np.full((1, dimension + 1), 1 / (dimension + 1))
 
 
-# The children of a simplex. A child's vertex "ij" is the midpoint of the parent's i and j.
-CHILDREN = {
-    1: ["00 01", "01 11"],
-    2: ["00 01 02", "01 11 12", "02 12 22", "12 02 01"],
-    3: [
-        *("00 01 02 03", "01 11 12 13", "02 12 22 23", "03 13 23 33"),
-        *("01 02 03 13", "01 02 12 13", "02 03 13 23", "02 12 13 23"),
-    ],
-}
-
-
 @cache
 def restrictions(dimension: int, degree: int) -> np.ndarray:
     """(children, nodes, nodes): a polynomial's values on each child from those on the parent."""
-    element, corner = lagrange(dimension, degree), np.eye(dimension + 1)
-    children = [
-        np.array([(corner[int(i)] + corner[int(j)]) / 2 for i, j in map(tuple, child.split())])
-        for child in CHILDREN[dimension]
-    ]
+    element = lagrange(dimension, degree)
+    children = halving.children(dimension)
     if degree == 1:
-        return np.array(children)
+        return children
     return np.array([tabulate(element, nodes(element) @ child) for child in children])

@@ -36,6 +36,7 @@ class Model:
     share: float
     entities: dict[str, str]
     unit: str | None
+    as_released: bool = False  # meshed as for the checkpoints of release c1b67b4
 
     def __str__(self) -> str:
         near = f"within about {self.distance:.1e} of" if self.distance else "exactly on"

@@ -36,6 +36,7 @@ ENCLOSED = ", enclosed"
 FLUX_LAW = "flux law"
 GOAL = "the goal "
 CURVES = "the curved cells"
+MESHING = "the way of meshing a drawing"
 CELL_DATA = "the mesh file's cell data"
 
 
@@ -64,6 +65,8 @@ def fingerprint(problem: Problem, options: Options) -> dict[str, Any]:
     if domain.cell_data.arrays:
         entries[CELL_DATA] = domain.cell_data.digest()
 
+    if domain.model and not domain.model.as_released:
+        entries[MESHING] = "2"
     if domain.curved_map:
         entries[CURVES] = _curves(domain.curved_map.table)
 

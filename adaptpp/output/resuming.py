@@ -13,7 +13,7 @@ from ..case.options import Options
 from ..strategy.accuracy import is_guaranteed
 from . import checkpoint, folder
 from .checkpoint import Progress
-from .fingerprint import CURVES, GOAL, differences, is_enclosed
+from .fingerprint import CURVES, GOAL, MESHING, differences, is_enclosed
 
 
 def saved_progress(options: Options, comm: Comm) -> Progress | None:
@@ -25,6 +25,12 @@ def resumes_straight(options: Options) -> bool:
     """Whether the run goes on from one with straight cells, as were all of earlier releases."""
     saved = _read_progress(options)
     return saved is not None and CURVES not in saved.fingerprint
+
+
+def resumes_released_drawing(options: Options) -> bool:
+    """Whether the run goes on from one whose drawing, if any, release c1b67b4 has meshed."""
+    saved = _read_progress(options)
+    return saved is not None and MESHING not in saved.fingerprint
 
 
 def with_degree(options: Options, dimension: int, comm: Comm) -> Options:

@@ -5,8 +5,9 @@ import numpy as np
 from ..case.exceptions import InputError
 from ..mesh.arrays import Connections, Elements, MeshArrays, check_cells
 from ..mesh.contents import NO_GROUP, Contents, check_nodes, listed, warn
-from ..mesh.curving import curved_cells, read_shifts
+from ..mesh.curving import curved_cells
 from .contacts import check_contacts
+from .curved_nodes import read_shifts
 
 
 def assemble(contents: Contents, straighten: bool = False) -> MeshArrays:

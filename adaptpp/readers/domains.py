@@ -17,10 +17,15 @@ from ..mesh.user_meshes import domain_of
 from . import mesh_files
 
 
-def load_domain(source: Any, straighten: Callable[[], bool] = lambda: False) -> Domain:
+def load_domain(
+    source: Any,
+    straighten: Callable[[], bool] = lambda: False,
+    as_released: Callable[[], bool] = lambda: False,
+) -> Domain:
     """From a Firedrake mesh, a function that makes one, a shape or a file.
 
-    The first rank asks `straighten` whether a mesh file is to lose its curves.
+    The first rank asks `straighten` whether a mesh file is to lose its curves, and
+    `as_released` whether a drawing is to be meshed as release c1b67b4 did.
     """
     if callable(source) and not isinstance(source, MeshGeometry):
         source = source()
@@ -33,7 +38,10 @@ def load_domain(source: Any, straighten: Callable[[], bool] = lambda: False) -> 
     if isinstance(source, str | PathLike):
         source = MeshFile(source)
     if isinstance(source, MeshFile):
-        return distribute(on_first_rank(COMM_WORLD, lambda: mesh_files.read(source, straighten())))
+        arrays = on_first_rank(
+            COMM_WORLD, lambda: mesh_files.read(source, straighten(), as_released())
+        )
+        return distribute(arrays)
     raise InputError(
         f"mesh must be a Firedrake mesh, a function that makes one, a Shape or a file, not "
         f"{type(source).__name__}."

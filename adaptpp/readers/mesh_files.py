@@ -42,13 +42,13 @@ READERS: dict[str, Callable[[Path], Contents]] = {
 }
 
 
-def read(source: MeshFile, straighten: bool = False) -> MeshArrays:
+def read(source: MeshFile, straighten: bool = False, as_released: bool = False) -> MeshArrays:
     path = Path(source.path)
     try:
         with path.open("rb") as file:
             start = file.read(200)
         if path.suffix.lower() in CAD_ENDINGS:
-            return mesh_model(source)
+            return mesh_model(source, as_released)
         others.refuse_lookalikes(path, start)
         suffix = "".join(path.suffixes[-2 if path.suffix.lower() == ".gz" else -1 :]).lower()
         reader = READERS.get(suffix, others.read)

@@ -43,14 +43,15 @@ def test_a_script_keeps_its_names_and_its_circles(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "order"), [("annulus", 2), ("annulus", 5), ("shell", 5)])
-def test_the_reported_distance_is_that_from_the_circles(tmp_path, name, order):
+def test_the_reported_distance_bounds_that_from_the_circles(tmp_path, name, order):
     domain = load_domain(script(tmp_path, name, order=order))
     dimension, worst = domain.geometry.dimension, 0
     for facet, corners in enumerate(facet_corners(dimension)):
         points = reference.lattice(dimension - 1, 40) @ np.eye(dimension + 1)[corners]
         radii = (domain.positions(points)[domain.exterior[:, facet]] ** 2).sum(axis=2) ** 0.5
         worst = max(worst, abs(abs(radii - 0.75) - 0.25).max(initial=0))
-    assert 0.7 * worst < domain.model.distance < 1.1 * worst < 1e-3
+    sharpness = 1.1 if dimension == 2 else 4  # a cell may have several edges on a surface
+    assert worst <= domain.model.distance < sharpness * worst < 1e-3
 
 
 def test_a_step_file_shows_its_sides_and_joins_its_bodies(tmp_path):
@@ -80,8 +81,9 @@ def test_inverted_cells_of_a_thin_coat_are_mended(tmp_path, monkeypatch):
     areas = sorted(info(source).materials.values())
     assert areas == pytest.approx([pi * (1 - 0.975**2), pi * 0.975**2], rel=1e-10)
     monkeypatch.setattr(models, "MENDINGS", 0)
-    with pytest.raises(InputError, match="stay inverted"):
-        info(source)
+    flattened = mesh_files.read(source)
+    assert flattened.curved.least_determinants.min() > 0
+    assert flattened.model.distance > 1e-4
 
 
 @pytest.mark.parametrize(

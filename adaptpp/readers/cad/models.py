@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,13 +17,16 @@ import numpy as np
 
 from ...case.exceptions import InputError
 from ...case.meshfile import MeshFile
-from ...data import bernstein
 from ...data.simplices import simplex_diameters
-from ...mesh.arrays import MeshArrays, Model, distinct, place
-from ...mesh.curving import InvertedError, curved_cells
+from ...mesh.arrays import MeshArrays, Model
+from ...mesh.curving import LEAST_DETERMINANT
 from ..assembly import assemble
 from ..formats import gmsh
-from .bending import rows_in
+from .attaching import attach
+from .bending import Bent
+from .closeness import Closeness
+from .patches import Patches
+from .relaxing import relaxed
 from .scripts import check_source
 
 ORDERS = (8, 5)  # in 2D and 3D
@@ -37,7 +41,7 @@ GET_GMSH = (
 )
 
 
-def mesh_model(source: MeshFile) -> MeshArrays:
+def mesh_model(source: MeshFile, as_released: bool = False) -> MeshArrays:
     """Where a curved cell comes out inverted or squeezed, Gmsh is asked again for smaller ones."""
     path, limit = Path(source.path).absolute(), source.time_limit or TIME_LIMIT
     check_source(path)
@@ -50,33 +54,57 @@ def mesh_model(source: MeshFile) -> MeshArrays:
         "unit": (unit or "").upper(),
         "time_limit": float(limit),
         "spots": [],
+        "as_released": as_released,
     }
-    deadline, valid = time.monotonic() + limit, []
-    for _ in range(MENDINGS + 1):
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            try:
-                arrays = _attempt(request, deadline, unit)
-            except InvertedError as error:
-                poor = error.vertices
-            else:
-                curved = arrays.curved
-                valid.append((curved.least_determinants.min() if curved else 1, arrays, said))
-                if not curved or valid[-1][0] >= SQUEEZED or len(valid) > POLISHINGS:
-                    break
-                poor = curved.vertices[curved.least_determinants < SQUEEZED]
-        spots = np.column_stack([poor.mean(axis=1), simplex_diameters(poor) / 2])
-        request["spots"] += spots.tolist()
+    deadline = time.monotonic() + limit
+    attempts = [_attempt(request, deadline, unit)]
+    while _is_worth_mending(attempts):
+        request["spots"] += attempts[-1].spots()
+        attempts.append(_attempt(request, deadline, unit))
+    valid = [attempt for attempt in attempts if attempt.is_valid]
+    best = max(valid, key=lambda attempt: attempt.least_determinant) if valid else attempts[-1]
     if not valid:
-        raise InputError(
-            f"the curved cells at {place(poor[0].mean(axis=0))} stay inverted, although Gmsh was "
-            f"asked {MENDINGS} times to halve them. Remove any cusp or sliver there from the "
-            "model, or give a smaller size."
-        )
-    _, arrays, said = max(valid, key=lambda attempt: attempt[0])
-    for warning in said:
-        warnings.warn(warning.message, stacklevel=1)
-    return arrays
+        attach(best.arrays, relaxed(best.bent), best.round_off, as_released)
+    for warning in best.warnings:
+        warnings.warn(warning, stacklevel=1)
+    deviation = best.arrays.curved.deviation if best.arrays.curved else None
+    distance = float(deviation.distances.max()) if deviation else 0.0
+    share = float(deviation.slopes.max()) if deviation else 0.0
+    best.arrays.model = Model(distance, share, best.entities, unit, as_released)
+    return best.arrays
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """One mesh from Gmsh, with the warnings to give if it is taken."""
+
+    arrays: MeshArrays
+    bent: Bent
+    round_off: float
+    entities: dict[str, str]
+    warnings: list[str]
+
+    @property
+    def least_determinant(self) -> float:
+        return self.arrays.curved.least_determinants.min() if self.arrays.curved else 1.0
+
+    @property
+    def is_valid(self) -> bool:
+        return self.least_determinant > LEAST_DETERMINANT
+
+    def spots(self) -> list[list[float]]:
+        """The centres of the worst cells, each with half its size."""
+        table = self.arrays.curved
+        assert table
+        wanted = SQUEEZED if self.is_valid else LEAST_DETERMINANT
+        poor = table.vertices[~(table.least_determinants > wanted)]
+        return np.column_stack([poor.mean(axis=1), simplex_diameters(poor) / 2]).tolist()
+
+
+def _is_worth_mending(attempts: list[_Attempt]) -> bool:
+    if attempts[-1].least_determinant >= SQUEEZED or len(attempts) > MENDINGS:
+        return False
+    return sum(attempt.is_valid for attempt in attempts) <= POLISHINGS
 
 
 def _unit(path: Path, chosen: str | None) -> str | None:
@@ -96,38 +124,23 @@ def _unit(path: Path, chosen: str | None) -> str | None:
     return next((unit for unit, pattern in patterns.items() if re.search(pattern, text)), "mm")
 
 
-def _attempt(request: dict[str, Any], deadline: float, unit: str | None) -> MeshArrays:
+def _attempt(request: dict[str, Any], deadline: float, unit: str | None) -> _Attempt:
     with TemporaryDirectory(prefix="adaptpp-gmsh-") as name:
         folder = Path(name)
         answer = _ask(request, folder, deadline)
-        arrays = assemble(gmsh.read(folder / "mesh.msh"))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            arrays = assemble(gmsh.read(folder / "mesh.msh"))
         with np.load(folder / "curved.npz") as found:
-            dimension = arrays.points.shape[1]
-            vertices, shifts = (found[key][..., :dimension] for key in ("vertices", "shifts"))
-            leaves_plane = np.abs(found["shifts"][..., dimension:]).max(initial=0)
-    if leaves_plane > 1e-10 * np.ptp(arrays.points):
+            cells = Patches(found["simplices"], found["vertices"], found["shifts"])
+            closeness = Closeness(found["distances"], found["slopes"])
+    dimension = arrays.points.shape[1]
+    if np.abs(cells.shifts[..., dimension:]).max(initial=0) > 1e-10 * np.ptp(arrays.points):
         raise InputError("its curves leave the plane z = constant. Flatten them.")
-    arrays.model = Model(answer["distance"], answer["share"], answer["entities"], unit)
-    if len(vertices):
-        _bend(arrays, vertices, shifts)
-    return arrays
-
-
-def _bend(arrays: MeshArrays, vertices: np.ndarray, shifts: np.ndarray) -> None:
-    """Cells are found by their coordinates, as the nodes of a slit's two sides may coincide."""
-    cells = distinct(arrays.cells.vertices)[0]
-    _, sites = np.unique(
-        np.concatenate([arrays.points, *vertices.swapaxes(0, 1)]), axis=0, return_inverse=True
-    )
-    own, bent = sites[cells], sites[len(arrays.points) :].reshape(-1, len(vertices)).T
-    found = rows_in(np.sort(bent), np.sort(own))
-    (chosen,) = np.nonzero(found >= 0)
-    bent, own = bent[found[chosen]], own[chosen]
-    corners = (bent[:, :, None] == own[:, None]).argmax(axis=2)
-    shifts = bernstein.with_sorted_vertices(shifts[found[chosen]], corners)
-    arrays.curved, rows = curved_cells(arrays.points[cells[chosen]], shifts)
-    arrays.curved_rows = np.full(len(cells), -1)
-    arrays.curved_rows[chosen] = rows
+    bent = Bent(cells, closeness, answer["why_unproved"])
+    attach(arrays, bent, answer["round_off"], request["as_released"])
+    said = [str(warning.message) for warning in caught]
+    return _Attempt(arrays, bent, answer["round_off"], answer["entities"], said)
 
 
 def _ask(request: dict[str, Any], folder: Path, deadline: float) -> dict[str, Any]:

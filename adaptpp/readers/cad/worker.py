@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .bending import bend
+from .bending import bend, snap
+from .entities import identify
 
 KINDS = ("point", "curve", "surface", "volume")
 PER_CIRCLE = 12
@@ -67,14 +68,28 @@ def _mesh(gmsh: Any, request: dict[str, Any], folder: Path) -> dict[str, Any]:
     if errors := [line for line in gmsh.logger.get() if line.startswith("Error")]:
         raise RuntimeError(errors[0])
     _require_cells(model, dimension)
+    drawing = identify(model, dimension)
+    if not request["as_released"]:
+        snap(drawing)
     for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 0}.items():
         option.setNumber(f"Mesh.{name}", value)
     scaling = option.getNumber("Mesh.ScalingFactor")
     gmsh.write(str(folder / "mesh.msh"))
-    vertices, shifts, distance, share = bend(model, dimension, request["orders"][dimension - 2])
+    bent = bend(drawing, request["orders"][dimension - 2], request["as_released"])
     entities = {name: _described(model, *own, dimension, scaling) for name, own in named.items()}
-    np.savez(folder / "curved.npz", vertices=scaling * vertices, shifts=scaling * shifts)
-    return {"entities": entities, "distance": scaling * distance, "share": share}
+    np.savez(
+        folder / "curved.npz",
+        simplices=bent.cells.simplices,
+        vertices=scaling * bent.cells.vertices,
+        shifts=scaling * bent.cells.shifts,
+        distances=scaling * bent.closeness.distances,
+        slopes=bent.closeness.slopes,
+    )
+    return {
+        "entities": entities,
+        "round_off": scaling * drawing.round_off,
+        "why_unproved": bent.why_unproved,
+    }
 
 
 def _import_model(model: Any, path: str) -> None:
