@@ -9,24 +9,20 @@ import ufl
 from firedrake import Function
 from ufl.core.expr import Expr
 
-from ..backend.local import CellTensors, from_cells
+from ..backend.local import from_cells
 from ..backend.numbering import Numbering
 from ..backend.numbers import Number
 from ..backend.parallel import anywhere, largest
-from ..backend.symbolic import constant_space
-from ..binding.boundary import BoundaryPart
 from ..binding.problem import Problem
 from ..case.exceptions import SolveError
-from ..case.weights import energy, for_each_row, weighted
-from ..solver import floating
-from ..solver.coupling import Coupling, State
-from ..solver.data import integrate_data
-from ..solver.forms import Forms, stabilisation
+from ..solver.coupling import Coupling
+from ..solver.family import family_for
 from ..solver.linear import Accuracy
-from ..solver.newton import Newton
-from ..solver.pressure import ZeroMeanPressure
-from ..solver.spaces import Spaces
+from ..solver.newton import Converged, newton
+from ..solver.refinement import solve_linear
 from ..solver.start import cold_start, warm_start
+from ..solver.state import State
+from ..solver.system import System
 
 Start = tuple[Function, Function]
 """A guess at q and u for Newton's method, on the problem's mesh."""
@@ -34,12 +30,15 @@ Start = tuple[Function, Function]
 
 @dataclass(frozen=True)
 class Solution:
-    """`flows` is the numerical flux through each (cell, facet, component of u).
+    """q_h and u_h, with what else the solve knows.
 
-    `flux_mismatch` is, for HDG, h_K / a |numerical flux - q.n|^2 on each cell's boundary.
-    `iterations` is that of the longest Krylov solve, and 0 for a direct one. `steps` counts
-    those of Newton's method. `levels` has u on each conductor, and `newton` keeps the
-    factorisation for the adjoints of goals.
+    Attributes:
+        flows: The outward flows of the numerical flux, as (cells, facets, components of u).
+        flux_mismatch: For HDG, h_K / (n.A.n) |numerical flux - q.n|^2 on each cell's boundary.
+        iterations: Those of the longest Krylov solve, and 0 for a direct one.
+        steps: Those of Newton's method.
+        conductor_values: u on each of the problem's conductors.
+        newton: The factorised system of a linear problem with goals, kept for their adjoints.
     """
 
     q: Function
@@ -48,8 +47,12 @@ class Solution:
     flux_mismatch: np.ndarray | float = 0.0
     iterations: int = 0
     steps: int = 1
-    levels: Sequence[Expr] = ()
-    newton: Newton | None = None
+    conductor_values: Sequence[Expr] = ()
+    newton: System | None = None
+
+    @property
+    def levels(self) -> Sequence[Expr]:
+        return self.conductor_values
 
 
 def solve(
@@ -60,89 +63,78 @@ def solve(
     start: Start | None = None,
     like: Solution | None = None,
 ) -> Solution:
-    """A law with u in it passes the error of u_h on to the flux. BDM_p then gives way to RT_p+1,
-    which has the same traces and one degree more for u_h.
+    """Solve the problem by the hybridized mixed method.
 
-    A solution `like` this one, of a linear problem with other data, lends its factorisation.
+    Args:
+        family: "BDM", "RT" or "HDG".
+        accuracy: How the linear systems are solved.
+        start: Where Newton's method starts, if the problem is nonlinear.
+        like: The solution of a linear problem with the same operator, which lends its
+            factorisation. Its data and its terms without q and u may differ.
     """
-    if family == "BDM" and problem.law.holds_u:
-        family, degree = "RT", degree + 1
-    earlier = like.newton if like else None
     accuracy = accuracy or Accuracy()
-    if earlier:
-        forms = earlier.forms.for_problem(problem)
+    if like and like.newton:
+        system = like.newton.for_problem(problem, accuracy)
     else:
-        forms = Forms(problem, Spaces(problem.mesh, family, degree, problem.shape))
-    spaces = forms.spaces
-    data = integrate_data(problem, spaces, forms.weight.test_factor)
-    data = forms.weight.for_plain_tests(data)
-    enclosed = problem.has_pressure and all(part.is_dirichlet for part in problem.boundary)
-    method = ZeroMeanPressure if enclosed and problem.domain.curved_map else Newton
-    if earlier:
-        newton = earlier.with_data(forms, data, accuracy)
-    else:
-        fixed = floating.pinned(forms, data.fixed) if problem.floats else data.fixed
-        newton = method(Coupling(forms, data, fixed), accuracy)
-    coupling = newton.coupling
-    if enclosed and method is Newton:
-        floating.balance_enclosed_flow(forms, data)
-    unknowns, trace = _converged(newton, start)
-    if anywhere(problem.comm, not np.isfinite(unknowns.sum())):
+        system = System(Coupling(problem, family_for(problem, family, degree)), accuracy)
+    converged = _converged(system, start)
+    if anywhere(problem.comm, not np.isfinite(converged.state.local.sum())):
         raise SolveError("the solution is not finite. Rescale the data and the coefficients.")
-    if enclosed and method is Newton:
-        floating.remove_mean_pressure(forms, unknowns)
+    state = system.constraints.finished(converged.state)
 
-    flux, scalar = np.split(unknowns, [spaces.flux_size], axis=1)
-    q = _conforming(coupling, flux)
-    u = from_cells(spaces.scalar, scalar, "u")
-    flows = forms.weight.flows(coupling.flux_moments(unknowns, trace))
-    mismatch = _flux_mismatch(problem, spaces, u, trace) if spaces.is_hdg else 0.0
-    levels = [_level(part, spaces.by_facet(trace), problem) for part in problem.conductors]
-    kept = newton if problem.case.goals and forms.is_linear else None
-    return Solution(q, u, flows, mismatch, newton.iterations, newton.steps, levels, kept)
+    coupling = system.coupling
+    spaces = system.spaces
+    u = from_cells(spaces.scalar, spaces.block(state.local, "scalar"), "u")
+    return Solution(
+        q=_flux(coupling, state),
+        u=u,
+        flows=coupling.forms.weight.flows(coupling.flux_moments(state)),
+        flux_mismatch=coupling.family.flux_mismatch(problem, spaces, u, state.trace),
+        iterations=converged.iterations,
+        steps=converged.steps,
+        conductor_values=_conductor_values(coupling, state),
+        newton=system if problem.case.goals and system.is_linear else None,
+    )
 
 
-def _converged(newton: Newton, start: Start | None) -> State:
-    def run() -> State:
-        if newton.forms.problem.floats:
-            return floating.solve_pure_flux(newton)
-        return newton.solve(newton.coupling.data.load)
-
-    if newton.forms.is_linear:
-        return run()
+def _converged(system: System, start: Start | None) -> Converged:
+    if system.takes_one_step:
+        state = solve_linear(system)
+        return Converged(state, steps=1, iterations=system.iterations)
+    if system.is_linear:
+        return newton(system)
     if start is not None:
-        newton.start = warm_start(newton.forms.spaces, *start)
         with suppress(SolveError):  # a mesh that was far too coarse can mislead
-            return run()
-    newton.start = cold_start(newton.coupling)
-    return run()
+            return newton(system, warm_start(system.spaces, *start))
+    return newton(system, cold_start(system.coupling))
 
 
-def _conforming(coupling: Coupling, flux: np.ndarray) -> Function:
-    """The flux with normal parts that agree exactly, but for what a sheet takes out."""
-    problem, spaces = coupling.forms.problem, coupling.forms.spaces
-    numbering, q = Numbering.of(spaces.flux), Function(spaces.flux, name="q")
-    if problem.sheet is None or spaces.is_hdg:
-        return numbering.average(flux, q)
-    inside = np.repeat(~problem.domain.exterior, spaces.facet_size, axis=1)
-    cells, leaving = np.unique(problem.sheet.facets.cells), np.zeros(flux.shape)
-    to_flux = np.linalg.pinv(coupling.from_cell[cells, :, : spaces.flux_size])
-    leaving[cells] = np.matvec(to_flux, (coupling.data.outflow * inside)[cells])
+def _flux(coupling: Coupling, state: State) -> Function:
+    """q_h. A conforming one gets normal parts that agree exactly, not only to the solver's
+    tolerance, but for what an adjoint's load takes out through interior facets."""
+    problem = coupling.problem
+    spaces = coupling.spaces
+    flux = spaces.block(state.local, "flux")
+    numbering = Numbering.of(spaces.flux)
+    is_inside = np.repeat(~problem.domain.exterior, spaces.facet_size, axis=1)
+    taken_out = coupling.data.outflow * is_inside
+    if not coupling.family.has_conforming_flux or not anywhere(problem.comm, taken_out):
+        return numbering.average(flux, Function(spaces.flux, name="q"))
+
+    cells = taken_out.any(axis=1)
+    to_flux = np.linalg.pinv(spaces.block(coupling.terms.from_cell[cells], "flux"))
+    leaving = np.zeros(flux.shape)
+    leaving[cells] = np.matvec(to_flux, taken_out[cells])
     agreed = numbering.shared(flux - leaving) / numbering.read(numbering.multiplicity)
     return from_cells(spaces.flux.broken_space(), agreed + leaving, "q")
 
 
-def _level(part: BoundaryPart, traces: np.ndarray, problem: Problem) -> Expr:
-    values = np.moveaxis(traces[part.where], -1, 0)
-    level = [Number(largest(problem.comm, component)) for component in values]
-    return part.own(ufl.as_vector(level)) if problem.shape else level[0]
-
-
-def _flux_mismatch(problem: Problem, spaces: Spaces, u: Function, trace: np.ndarray) -> np.ndarray:
-    mesh, symbol = problem.mesh, ufl.Coefficient(spaces.trace)
-    difference = weighted(u - symbol, stabilisation(problem))
-    size, normal = ufl.CellDiameter(mesh), ufl.FacetNormal(mesh)
-    weight = for_each_row(lambda a: size / energy(normal, a), problem.diffusion.cellwise)
-    test = ufl.TestFunction(constant_space(mesh, ()))[0]
-    form = energy(difference, weight) * test * ufl.ds
-    return CellTensors(form, mesh, spaces.max_quadrature, {symbol: trace})[:][:, 0]
+def _conductor_values(coupling: Coupling, state: State) -> list[Expr]:
+    problem = coupling.problem
+    traces = coupling.spaces.by_facet(state.trace)
+    values = []
+    for part in problem.conductors:
+        by_component = np.moveaxis(traces[part.where], -1, 0)
+        numbers = [Number(largest(problem.comm, component)) for component in by_component]
+        values.append(part.own(ufl.as_vector(numbers)) if problem.shape else numbers[0])
+    return values

@@ -1,20 +1,23 @@
 """Static condensation of the cells' unknowns onto the trace.
 
-A step (dx, dt) for the residuals (r, s) solves
-
-    M dx + B dt = r  on each cell,      sum over cells of (-C dx + D dt - s) = 0.
-
-Slate inverts M once. Everything after that is a product with the stored inverse.
+Slate inverts each cell's matrix M once. The trace then has the matrix C M^-1 B + D, and everything
+else is a product with the stored inverse.
 """
+
+from typing import Any
 
 import numpy as np
 from firedrake import Tensor
 from firedrake.petsc import PETSc
 
+from ..backend.numbering import Numbering, sum_blocks
 from ..backend.parallel import anywhere, total
 from ..data.pointwise import chunks
+from .coarse_space import CoarseSpace
+from .conductors import UNTIED
 from .coupling import Coupling
-from .linear import Accuracy, CoarseSpace, LinearSolver
+from .linear import Accuracy, LinearSolver, add_unit_rows
+from .state import State
 
 ENTRIES_PER_CHUNK = 2**17
 ITERATIVE_FROM = {2: 1_000_000, 3: 50_000}  # unknowns of the trace
@@ -25,45 +28,83 @@ class SingularCellError(ArithmeticError):
 
 
 class Condensed:
-    def __init__(self, coupling: Coupling, unknowns: np.ndarray, accuracy: Accuracy) -> None:
-        self.coupling = coupling
-        forms, spaces = coupling.forms, coupling.forms.spaces
-        comm, self.traces = spaces.mesh.comm, spaces.traces
-        extra = (form for form in (forms.in_cell, forms.penalty) if form is not None)
-        self.inverse = forms.tensors(Tensor(sum(extra, forms.jacobian)).inv, unknowns)[:]
-        if anywhere(comm, not np.isfinite(self.inverse.sum())):
-            raise SingularCellError
+    """The linear system of a step.
 
-        size = total(comm, self.traces.size[0])
-        iterative = accuracy.solver == "iterative" or (
-            accuracy.solver == "auto"
-            and size > ITERATIVE_FROM[forms.problem.dimension]
-            and forms.penalty is None
-        )
-        coarse = CoarseSpace(spaces, coupling.fixed) if iterative else None
-        matrix = PETSc.Mat().create(comm)
-        matrix.setSizes((self.traces.size, self.traces.size), spaces.facet_size)
-        matrix.setType("baij")
-        neighbours = 2 * forms.problem.dimension
-        matrix.setPreallocationNNZ((neighbours + 1, neighbours))
+    Args:
+        local: The cells' unknowns at which the form is linearised.
+    """
+
+    def __init__(self, coupling: Coupling, local: np.ndarray, accuracy: Accuracy) -> None:
+        self.coupling = coupling
+        forms = coupling.forms
+        jacobian = sum(coupling.added_to_jacobian, forms.jacobian)
+        self.inverse = forms.tensors(Tensor(jacobian).inv, local)[:]
+        if anywhere(coupling.problem.comm, not np.isfinite(self.inverse.sum())):
+            raise SingularCellError
+        self.solver = self._trace_solver(accuracy)
+
+    def solve(self, residual: State) -> State:
+        terms = self.coupling.terms
+        unknowns = self.coupling.unknowns
+        particular = np.matvec(self.inverse, residual.local)
+        right = unknowns.sum(residual.trace + np.matvec(terms.from_cell, particular))
+        trace = unknowns.numbering.read(self.solver.solve(right))
+        response = np.matvec(self.inverse, np.matvec(terms.into_cell, trace))
+        return State(particular - response, trace)
+
+    def _trace_solver(self, accuracy: Accuracy) -> LinearSolver:
+        """Assemble the trace's matrix a chunk of cells at a time, which keeps the memory low."""
+        coupling = self.coupling
+        spaces = coupling.spaces
+        terms = coupling.terms
+        coarse = CoarseSpace(spaces, coupling.unknowns) if self._iterates(accuracy) else None
+        matrix = self._empty_matrix()
+        on_conductor = (coupling.unknowns.labels != UNTIED).any(axis=1)
+        set_aside = [np.empty((0, spaces.trace_size, spaces.trace_size))]
         symmetric = True
-        for cells in chunks(len(unknowns), ENTRIES_PER_CHUNK // spaces.local_size**2):
-            blocks = coupling.from_cell[cells] @ (self.inverse[cells] @ coupling.into_cell[cells])
+        for cells in chunks(len(self.inverse), ENTRIES_PER_CHUNK // spaces.local_size**2):
+            blocks = terms.from_cell[cells] @ (self.inverse[cells] @ terms.into_cell[cells])
             coupling.complete(blocks, cells)
             symmetric = symmetric and _are_symmetric(blocks)
-            facets = self.traces.blocks[cells]
-            matrix.setValuesBlockedRCV(facets, facets, blocks.reshape(len(blocks), -1), addv=True)
             if coarse:
                 coarse.add(blocks, cells)
+            set_aside.append(blocks[on_conductor[cells]])
+            blocks[on_conductor[cells]] = 0
+            facets = spaces.traces.blocks[cells]
+            matrix.setValuesBlockedRCV(facets, facets, blocks.reshape(len(blocks), -1), addv=True)
         matrix.assemble()
-        self.solver = LinearSolver(matrix, not anywhere(comm, not symmetric), accuracy, coarse)
+        if coupling.unknowns.has_ties:
+            matrix = self._with_conductors(matrix, on_conductor, np.concatenate(set_aside))
+        symmetric = not anywhere(coupling.problem.comm, not symmetric)
+        return LinearSolver(matrix, symmetric, accuracy, coarse)
 
-    def solve(self, local: np.ndarray, facet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        coupling = self.coupling
-        particular = np.matvec(self.inverse, local)
-        right = np.where(coupling.fixed, 0, facet + np.matvec(coupling.from_cell, particular))
-        trace = self.traces.read(self.solver.solve(self.traces.sum(right)))
-        return particular - np.matvec(self.inverse, np.matvec(coupling.into_cell, trace)), trace
+    def _iterates(self, accuracy: Accuracy) -> bool:
+        if accuracy.solver != "auto":
+            return accuracy.solver == "iterative"
+        problem = self.coupling.problem
+        size = total(problem.comm, self.coupling.spaces.traces.size[0])
+        return size > ITERATIVE_FROM[problem.dimension] and self.coupling.forms.penalty is None
+
+    def _empty_matrix(self) -> Any:
+        """One with a block for each pair of facets that share a cell."""
+        problem = self.coupling.problem
+        spaces = self.coupling.spaces
+        matrix = PETSc.Mat().create(problem.comm)
+        matrix.setSizes((spaces.traces.size, spaces.traces.size), spaces.facet_size)
+        matrix.setType("baij")
+        neighbours = 2 * problem.dimension
+        matrix.setPreallocationNNZ((neighbours + 1, neighbours))
+        return matrix
+
+    def _with_conductors(self, matrix: Any, cells: np.ndarray, blocks: np.ndarray) -> Any:
+        """Add the blocks of the cells at conductors, whose numbers do not come facet by facet."""
+        unknowns = self.coupling.unknowns
+        numbering = unknowns.numbering
+        of_cells = Numbering(numbering.indices()[cells], numbering.owned, numbering.comm)
+        whole = sum_blocks(of_cells, of_cells, blocks)
+        add_unit_rows(whole, unknowns.unused())
+        whole.axpy(1, matrix.convert("aij"))
+        return whole
 
 
 def _are_symmetric(blocks: np.ndarray) -> bool:

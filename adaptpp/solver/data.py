@@ -106,7 +106,7 @@ def _load(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.ndarray, n
     covered, disc_moments = problem.loads.disc_moments(element)
     source[covered] += disc_moments
     load = np.zeros((len(cells), spaces.local_size))
-    scalar_part = load[:, spaces.flux_size :]
+    scalar_part = spaces.block(load, "scalar")
     scalar_part[:] = source.reshape(scalar_part.shape)
     return load, found.errors
 

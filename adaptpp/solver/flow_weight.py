@@ -15,7 +15,6 @@ from ..backend.local import piecewise_constant
 from ..binding.problem import Problem
 from ..data import reference
 from ..data.pointwise import Pointwise
-from ..data.simplices import facet_corners
 from .data import Data
 from .spaces import Spaces
 
@@ -27,27 +26,32 @@ class FlowWeight:
 
     Attributes:
         test_factor: What multiplies v: W over its value at the cell's centre, or 1.
+        at_centres: W at the centre of each cell, or 1.
         at_nodes: The projection of W onto the trace's space, as (cells, facets, nodes, 1), or 1.
             Its product with the moments of a flux sums to the flow.
     """
 
     def __init__(self, problem: Problem, spaces: Spaces) -> None:
+        cells = problem.geometry.cells
+        nodes = spaces.facet_element.space_dimension()
         self.spaces = spaces
         self.test_factor: Expr = ufl.as_ufl(1)
-        self.at_nodes: np.ndarray | float = 1.0
+        self.at_centres = np.ones(len(cells))
+        self.at_nodes = np.broadcast_to(1.0, (len(cells), problem.dimension + 1, nodes, 1))
         self._relative_masses: np.ndarray | None = None
         if problem.equation.flow_weight() is None:
             return
 
         weight = Pointwise(problem.flow_weight, problem.geometry)
+        centres = weight.sample(cells, reference.centroid(problem.dimension)).ravel()
+        self.at_centres = np.where(centres == 0, 1, centres)
         masses = _weighted_masses(weight, problem, spaces)
         moments = masses.sum(axis=-1, keepdims=True)
         self.at_nodes = np.linalg.inv(reference.mass(spaces.facet_element)) @ moments
-        if problem.balance.has_unit_divergence:  # any other form has weighted itself
-            centres = weight.sample(problem.geometry.cells, reference.centroid(problem.dimension))
-            centres = np.where(centres == 0, 1, centres).ravel()
-            self.test_factor = problem.flow_weight / piecewise_constant(problem.mesh, centres)
-            self._relative_masses = masses / centres[:, None, None, None]
+        if problem.traits.has_unit_divergence:  # any other form has weighted itself
+            scale = piecewise_constant(problem.mesh, self.at_centres)
+            self.test_factor = problem.flow_weight / scale
+            self._relative_masses = masses / self.at_centres[:, None, None, None]
 
     def flows(self, moments: np.ndarray) -> np.ndarray:
         """From a flux's moments (cells, trace unknowns) to flows (cells, facets, components)."""
@@ -63,10 +67,9 @@ class FlowWeight:
             return data
         masses = self._relative_masses
         off_axis = np.abs(masses.sum(axis=(2, 3))) > ON_AXIS
+        plain_mass = reference.mass(self.spaces.facet_element)
         change = np.zeros(masses.shape)
-        change[off_axis] = reference.mass(self.spaces.facet_element) @ np.linalg.inv(
-            masses[off_axis]
-        )
+        change[off_axis] = plain_mass @ np.linalg.inv(masses[off_axis])
         outflow = change @ self.spaces.by_facet(data.outflow)
         columns = self.spaces.components * self.spaces.trace_size
         rows = data.robin.reshape(len(data.robin), *masses.shape[1:3], columns)
@@ -80,8 +83,7 @@ def _weighted_masses(weight: Pointwise, problem: Problem, spaces: Spaces) -> np.
     """The means of W mu_i mu_j on each facet: (cells, facets, nodes, nodes)."""
     dimension = problem.dimension
     points, shares = reference.rule(dimension - 1, spaces.max_quadrature)
-    corners = np.eye(dimension + 1)[facet_corners(dimension)]
-    values = weight.sample(problem.geometry.cells, np.vstack(points @ corners))
+    values = weight.sample(problem.geometry.cells, spaces.on_facets(points))
     values = values.reshape(len(values), dimension + 1, len(points))
     basis = reference.tabulate(spaces.facet_element, points)
     return np.tensordot(values * shares, basis[:, :, None] * basis[:, None, :], axes=1)

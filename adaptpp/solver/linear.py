@@ -8,12 +8,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
-from ..backend.local import space_of
-from ..backend.numbering import Numbering, sum_blocks
 from ..case.exceptions import SolveError
-from ..data import reference
-from ..data.simplices import facet_corners
-from .spaces import Spaces
+from .coarse_space import CoarseSpace
 
 MAX_ITERATIONS = 300
 REDUCTION = 1e-11  # of the residual, where no estimate of the error sets the tolerance
@@ -44,57 +40,30 @@ class Accuracy:
     rough: bool = False
 
 
-class CoarseSpace:
-    """Continuous P1 functions, whose traces carry the smooth part of the error."""
-
-    def __init__(self, spaces: Spaces, fixed: np.ndarray) -> None:
-        dimension = spaces.mesh.geometric_dimension
-        self.traces, self.fixed = spaces.traces, fixed
-        self.vertices = Numbering.of(space_of(spaces.mesh, "CG", 1), spaces.components)
-        nodes, corners = reference.nodes(spaces.facet_element), np.eye(dimension + 1)
-        values = np.vstack([nodes @ corners[facet] for facet in facet_corners(dimension)])
-        self.embedding = np.kron(values, np.eye(spaces.components))
-        self.blocks = np.empty((len(fixed), *[self.embedding.shape[1]] * 2))
-
-    def add(self, blocks: np.ndarray, cells: slice) -> None:
-        """Take the Galerkin product of some cells' trace blocks, without the fixed unknowns."""
-        embedding = self.embedding * ~self.fixed[cells, :, None]
-        self.blocks[cells] = embedding.mT @ blocks @ embedding
-
-    def operator(self) -> Any:
-        matrix = sum_blocks(self.vertices, self.vertices, self.blocks)
-        diagonal = matrix.getDiagonal()
-        diagonal.array[diagonal.array == 0] = 1  # a vertex with only fixed facets
-        matrix.setDiagonal(diagonal)
-        return matrix
-
-    def interpolation(self) -> Any:
-        """Each rank writes the rows of its facets, which may have reached it only as ghosts."""
-        share = ~self.fixed / self.traces.read(self.traces.multiplicity)
-        rows, columns = np.nonzero(self.embedding)
-        matrix = PETSc.Mat().create(self.traces.comm)
-        matrix.setSizes((self.traces.size, self.vertices.size))
-        matrix.setType("aij")
-        matrix.setPreallocationCOO(
-            self.traces.indices()[:, rows].ravel(), self.vertices.indices()[:, columns].ravel()
-        )
-        matrix.setValuesCOO((share[:, rows] * self.embedding[rows, columns]).ravel())
-        return matrix
-
-
 class LinearSolver:
     """Tries its methods in turn. PETSc options with the prefix adaptpp_ override their settings.
 
-    `is_in_doubt` says that a stable factorisation left a large residual. The matrix is then
-    ill-conditioned or singular. Its own round-off hides which, so the caller must find out.
+    Args:
+        coarse: The auxiliary space of the iterative method. Without one, all methods are direct.
+
+    Attributes:
+        iterations: Those of the longest Krylov solve so far.
+        is_in_doubt: Whether a stable factorisation left a large residual. The matrix is then
+            ill-conditioned or singular. Its own round-off hides which, so the caller must find out.
     """
 
     def __init__(
         self, matrix: Any, symmetric: bool, accuracy: Accuracy, coarse: CoarseSpace | None = None
     ) -> None:
-        self.matrix, self.symmetric = matrix, symmetric
-        self.accuracy, self.coarse = accuracy, coarse
-        self.methods = ["iterative"] * bool(coarse) + ["cholesky"] * symmetric + ["lu", "roomy lu"]
+        self.matrix = matrix
+        self.symmetric = symmetric
+        self.accuracy = accuracy
+        self.coarse = coarse
+        self.methods = ["lu", "roomy lu"]
+        if symmetric:
+            self.methods.insert(0, "cholesky")
+        if coarse:
+            self.methods.insert(0, "iterative")
         self.ksp: Any = None
         self.iterations = 0
         self.is_in_doubt = False
@@ -108,7 +77,8 @@ class LinearSolver:
                 self.ksp.solve(right, solution)
             if self._succeeded(right, solution):
                 return solution
-            if self.methods.pop(0) == "iterative":
+            failed = self.methods.pop(0)
+            if failed == "iterative":
                 warnings.warn(
                     "the iterative solver did not converge. Falling back to the direct solver.",
                     stacklevel=1,
@@ -148,11 +118,12 @@ class LinearSolver:
         self.options.set_from_options(self.ksp)
 
     def _factorisation(self, method: str) -> dict[str, Any]:
+        """Give the matrix to the KSP, and return the options of MUMPS."""
         settings: dict[str, Any] = {
             "ksp_type": "preonly",
-            "pc_type": method.split()[-1],
+            "pc_type": "cholesky" if method == "cholesky" else "lu",
             "pc_factor_mat_solver_type": "mumps",
-            "mat_mumps_icntl_14": 400 if method == "roomy lu" else 30,
+            "mat_mumps_icntl_14": 400 if method == "roomy lu" else 30,  # % of spare memory
         }
         matrix = self.matrix
         if method == "cholesky":
@@ -165,13 +136,16 @@ class LinearSolver:
         return settings
 
     def _two_levels(self) -> dict[str, Any]:
+        """Set up smoothing on the trace and multigrid on the coarse space. Return the options."""
         assert self.coarse is not None
         self.ksp.setOperators(self.matrix)
         preconditioner = self.ksp.getPC()
         preconditioner.setType("mg")
         preconditioner.setMGLevels(2)
         preconditioner.setMGInterpolation(1, self.coarse.interpolation())
-        preconditioner.getMGCoarseSolve().setOperators(self.coarse.operator())
+        operator = self.coarse.operator()
+        add_unit_rows(operator, operator.getDiagonal().array == 0)
+        preconditioner.getMGCoarseSolve().setOperators(operator)
         settings: dict[str, Any] = {
             "ksp_max_it": MAX_ITERATIONS,
             "mg_levels_ksp_type": "richardson",
@@ -198,3 +172,11 @@ class LinearSolver:
             "ksp_atol": 1e-300,
             "ksp_rtol": REDUCTION,
         }
+
+
+def add_unit_rows(matrix: Any, empty: np.ndarray) -> None:
+    """Put 1 on the diagonal of an AIJ matrix, in those of this rank's rows that are `empty`."""
+    columns = np.arange(*matrix.getOwnershipRange(), dtype=PETSc.IntType)
+    starts = np.arange(len(columns) + 1, dtype=PETSc.IntType)
+    rows = (starts, columns, empty.astype(float))
+    matrix.axpy(1, PETSc.Mat().createAIJ(matrix.getSizes(), csr=rows, comm=matrix.comm))

@@ -1,52 +1,72 @@
 """One global system for flux, scalar and trace, for forms that cannot be condensed."""
 
+from typing import Any
+
 import numpy as np
 from firedrake.petsc import PETSc
 
 from ..backend.internals import assemble
 from ..backend.numbering import Numbering, sum_blocks
 from .coupling import Coupling
-from .linear import Accuracy, LinearSolver
+from .forms import Forms
+from .linear import Accuracy, LinearSolver, add_unit_rows
+from .state import State
 
 
 class Monolithic:
     """The steps of `Condensed`. A conforming flux needs its trace only on the boundary."""
 
-    def __init__(self, coupling: Coupling, unknowns: np.ndarray, accuracy: Accuracy) -> None:
-        forms, spaces = coupling.forms, coupling.forms.spaces
-        self.cells, self.traces = Numbering.of(spaces.mixed), spaces.traces
-        self.free = ~coupling.fixed
-        if not spaces.is_hdg:
-            self.free &= np.repeat(forms.problem.domain.exterior, spaces.facet_size, axis=1)
+    def __init__(self, coupling: Coupling, local: np.ndarray, accuracy: Accuracy) -> None:
+        spaces = coupling.spaces
+        terms = coupling.terms
+        self.cells = Numbering.of(spaces.mixed)
+        self.unknowns = coupling.unknowns
+        self.free = ~self.unknowns.fixed
+        if coupling.family.has_conforming_flux:
+            self.free &= np.repeat(coupling.problem.domain.exterior, spaces.facet_size, axis=1)
 
-        self.cells.average(unknowns, forms.state)
-        plugin = assemble(forms.jacobian, mat_type="aij").petscmat
-        for form in (forms.in_cell, forms.penalty):
-            if form is not None:
-                plugin.axpy(1, sum_blocks(self.cells, self.cells, forms.tensors(form)[:]))
-        on_trace = np.zeros((len(unknowns), spaces.trace_size, spaces.trace_size))
-        coupling.complete(on_trace, slice(0, None))
-        on_trace += np.eye(spaces.trace_size) * ~self.free[:, None]
-        into_cell = sum_blocks(self.cells, self.traces, coupling.into_cell * self.free[:, None])
-        from_cell = sum_blocks(self.traces, self.cells, -coupling.from_cell * self.free[..., None])
-        blocks = [[plugin, into_cell], [from_cell, sum_blocks(self.traces, self.traces, on_trace)]]
-        self.matrix = PETSc.Mat().createNest(blocks, comm=spaces.mesh.comm).convert("aij")
+        traces = self.unknowns.numbering
+        row_weights = self.free * self.unknowns.row_weights
+        into_cell = sum_blocks(self.cells, traces, terms.into_cell * self.free[:, None, :])
+        from_cell = sum_blocks(traces, self.cells, -terms.from_cell * row_weights[:, :, None])
+        blocks = [
+            [self._cell_matrix(coupling, local), into_cell],
+            [from_cell, self._trace_matrix(coupling)],
+        ]
+        self.matrix = PETSc.Mat().createNest(blocks, comm=coupling.problem.comm).convert("aij")
         self.solver = LinearSolver(self.matrix, False, accuracy)
 
-    def solve(self, local: np.ndarray, facet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        first, second = self.cells.sum(local), self.traces.sum(facet * self.free)
+    def solve(self, residual: State) -> State:
+        local = self.cells.sum(residual.local)
+        trace = self.unknowns.sum(residual.trace * self.free)
         right = self.matrix.createVecLeft()
-        right.array_w[:] = np.concatenate([first.array_r, second.array_r])
-        first.array_w[:], second.array_w[:] = np.split(
-            self.solver.solve(right).array, [first.local_size]
-        )
-        return self.cells.read(first), self.traces.read(second)
+        right.array_w[:] = np.concatenate([local.array_r, trace.array_r])
+        solution = self.solver.solve(right)
+        local.array_w[:] = solution.array_r[: local.local_size]
+        trace.array_w[:] = solution.array_r[local.local_size :]
+        return State(self.cells.read(local), self.unknowns.numbering.read(trace))
+
+    def _cell_matrix(self, coupling: Coupling, local: np.ndarray) -> Any:
+        forms = coupling.forms
+        self.cells.average(local, forms.state)
+        matrix = assemble(forms.jacobian, mat_type="aij").petscmat
+        for form in coupling.added_to_jacobian:
+            matrix.axpy(1, sum_blocks(self.cells, self.cells, forms.tensors(form)[:]))
+        return matrix
+
+    def _trace_matrix(self, coupling: Coupling) -> Any:
+        size = coupling.spaces.trace_size
+        blocks = np.zeros((len(self.free), size, size))
+        coupling.complete(blocks, slice(0, None))
+        blocks += np.eye(size) * ~self.free[:, None, :]
+        matrix = sum_blocks(self.unknowns.numbering, self.unknowns.numbering, blocks)
+        add_unit_rows(matrix, self.unknowns.unused())
+        return matrix
 
 
-def assembled_residual(coupling: Coupling, unknowns: np.ndarray) -> np.ndarray:
+def assembled_residual(forms: Forms, local: np.ndarray) -> np.ndarray:
     """The plugin's form with its facet terms, shared out among the cells."""
-    forms = coupling.forms
     numbering = Numbering.of(forms.spaces.mixed)
-    numbering.average(unknowns, forms.state)
+    numbering.average(local, forms.state)
     with assemble(forms.plugin).dat.vec_ro as vector:
         return numbering.read(vector) / numbering.read(numbering.multiplicity)

@@ -1,55 +1,81 @@
-"""Enclosed incompressible flow on a curved domain.
-
-There a constant pressure is only close to a discrete flux, so the system is nearly singular, and
-the pressure cannot be shifted afterwards. A multiplier holds its mean at zero instead.
-"""
+"""Incompressible flow with the velocity given on the whole boundary."""
 
 import numpy as np
 import ufl
 
-from ..backend.parallel import total
+from ..backend.parallel import anywhere, total
+from ..binding.problem import Problem
+from ..case.exceptions import InputError
 from ..data import reference
+from .constraints import Constraints
+from .coupling import Coupling
 from .data import moments
-from .floating import refuse_net_outflow, remove_mean_pressure
-from .forms import Forms
-from .newton import Newton, State
+from .state import State
+
+IMBALANCE = 1e-6
 
 
-class ZeroMeanPressure(Newton):
-    def solve(self, load: np.ndarray) -> State:
-        _check_outflow(self.forms)
-        problem, test = self.forms.problem, ufl.TestFunction(self.forms.spaces.flux)
-        integrand = ufl.tr(problem.flux(test)) * problem.volume_factor
-        self.means = np.zeros(load.shape)
-        self.means[:, : self.forms.spaces.flux_size] = self.forms.tensors(integrand * ufl.dx)[:]
-        self.response: tuple[int, State] | None = None
-        if self.start is not None:
-            remove_mean_pressure(self.forms, self.start)
-        return super().solve(load)
-
-    def _mean(self, unknowns: np.ndarray) -> float:
-        return total(self.comm, np.vdot(self.means, unknowns))
-
-    def _residual(self, state: State, load: np.ndarray) -> State:
-        """Without what the multiplier takes."""
-        local, facet = super()._residual(state, load)
-        return local - self._mean(local) / self._mean(self.means) * self.means, facet
-
-    def _step(self, residual: State) -> State:
-        linearisation = 0 if self.forms.is_linear else self.steps
-        if self.response is None or self.response[0] != linearisation:
-            self.response = linearisation, super()._step((self.means, np.zeros(residual[1].shape)))
-        step, response = super()._step(residual), self.response[1]
-        multiplier = self._mean(step[0]) / self._mean(response[0])
-        return step[0] - multiplier * response[0], step[1] - multiplier * response[1]
+def is_enclosed_flow(problem: Problem) -> bool:
+    """Whether there is a pressure whose level nothing fixes."""
+    return problem.traits.has_pressure and all(part.has_given_value for part in problem.conditions)
 
 
-def _check_outflow(forms: Forms) -> None:
-    problem, sums = forms.problem, np.zeros(2)
-    conormal, test = problem.domain.map.conormal, reference.lagrange(problem.dimension - 1, 0)
-    for part in problem.boundary:
-        both = ufl.as_vector([ufl.dot(part.data, conormal), *part.data])
-        found = moments(both, part.name, part.facets, test, forms.spaces.degree + 2).values
-        sizes = np.linalg.norm(found[:, 1:], axis=1)
-        sums += total(problem.comm, np.column_stack([found[:, 0], sizes]))
-    refuse_net_outflow(*sums)
+class ZeroMeanPressure(Constraints):
+    """The row is the integral of tr q. Its column is a constant divergence of the velocity, which
+    takes up the trace of net outflow that quadrature leaves. More than that is refused.
+
+    The pressure could not be shifted afterwards: on a curved cell, the flux's space does not hold
+    a constant pressure exactly.
+    """
+
+    def __init__(self, coupling: Coupling) -> None:
+        super().__init__(coupling)
+        _require_no_net_outflow(coupling)
+        problem = coupling.problem
+        p = ufl.TestFunction(coupling.spaces.flux)
+        form = ufl.tr(problem.flux(p)) * problem.volume_factor * ufl.dx
+        column = np.zeros(self.load.shape)
+        coupling.spaces.block(column, "flux")[:] = coupling.forms.tensors(form)[:]
+        self.columns = [column]
+        self.targets = np.zeros(1)
+
+    def rows(self, state: State) -> np.ndarray:
+        return np.array([total(self.coupling.problem.comm, np.vdot(self.columns[0], state.local))])
+
+
+def _require_no_net_outflow(coupling: Coupling) -> None:
+    comm = coupling.problem.comm
+    outflows, speeds = np.hstack([_on_boundary(coupling), _across_jumps(coupling)])
+    outflow = total(comm, outflows)
+    if abs(outflow) > IMBALANCE * total(comm, speeds):
+        raise InputError(
+            f"the boundary velocity has a net outflow of {outflow:.6g}, and the flow is "
+            "incompressible. Balance it, or open a boundary with a flux condition."
+        )
+
+
+def _on_boundary(coupling: Coupling) -> np.ndarray:
+    """(2, facets): the outflow of the given velocity, and the length of its integral."""
+    problem = coupling.problem
+    constants = reference.lagrange(problem.dimension - 1, 0)
+    degree = coupling.spaces.degree + 2
+    found = []
+    for part in problem.conditions:
+        outward = ufl.dot(part.data, problem.domain.map.conormal)
+        integrand = ufl.as_vector([outward, *part.data])
+        integrals = moments(integrand, part.name, part.facets, constants, degree).values
+        found.append([integrals[:, 0], np.linalg.norm(integrals[:, 1:], axis=1)])
+    return np.hstack(found)
+
+
+def _across_jumps(coupling: Coupling) -> np.ndarray:
+    """The same on both sides of the interior facets, across which an adjoint may jump."""
+    problem = coupling.problem
+    values = coupling.spaces.by_facet(coupling.data.values)
+    has_jump = values.any(axis=(2, 3)) & ~problem.domain.exterior
+    if not anywhere(problem.comm, has_jump):
+        return np.empty((2, 0))
+    facets = problem.geometry.facets(has_jump)
+    shares = reference.mass(coupling.spaces.facet_element).sum(axis=1)
+    integrals = facets.measures[:, None] * (shares @ values[facets.cells, facets.facet_numbers])
+    return np.array([np.vecdot(integrals, facets.normals), np.linalg.norm(integrals, axis=1)])

@@ -1,4 +1,4 @@
-"""Where Newton's method starts."""
+"""Where Newton's method starts. A start is an array of (cells, local unknowns)."""
 
 from dataclasses import replace
 
@@ -13,24 +13,27 @@ from ..backend.parallel import total
 from ..case.equation import Equation
 from ..forms.balance import Balance
 from .coupling import Coupling
-from .forms import Forms
 from .linear import Accuracy
-from .newton import Newton
+from .refinement import solve_linear
 from .spaces import Spaces
+from .system import System
 
-STIR = 1e-3
+STIR = 1e-3  # the share of the flux's mean size that is added to each of its unknowns
 
 
-class _Linear(Equation):
+class _Diffusion(Equation):
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
         return self.constitutive(q, u, p) + ufl.inner(ufl.div(q), v) * ufl.dx
 
 
 def warm_start(spaces: Spaces, q: Function, u: Function) -> np.ndarray:
-    """Each cell's unknowns for the interpolants of q and u."""
-    pairs = (spaces.flux, q), (spaces.scalar, u)
-    values = [cell_values(Function(space).interpolate(given)) for space, given in pairs]
-    return np.hstack([part.reshape(len(part), part.shape[1] * part.shape[2]) for part in values])
+    """The interpolants of q and u."""
+    local = np.zeros((len(cell_values(spaces.mesh.coordinates)), spaces.local_size))
+    for name, given in (("flux", q), ("scalar", u)):
+        block = spaces.block(local, name)
+        interpolant = Function(spaces.blocks[name]).interpolate(given)
+        block[:] = cell_values(interpolant).reshape(block.shape)
+    return local
 
 
 def cold_start(coupling: Coupling) -> np.ndarray:
@@ -39,26 +42,29 @@ def cold_start(coupling: Coupling) -> np.ndarray:
     A law that is nonlinear in q may have no tangent at rest. It starts from the flux of
     q = -A grad u with the same data, stirred so that no cell is at rest.
     """
-    forms, data = coupling.forms, coupling.data
-    problem, spaces = forms.problem, forms.spaces
-    count, values = (
-        total(problem.comm, part.reshape(-1, spaces.components))
-        for part in (data.fixed, data.values)
-    )
-    unknowns = np.zeros(data.load.shape)
-    level = np.where(count > 0, values / np.maximum(count, 1), 1.0)
-    unknowns[:, spaces.flux_size :] = np.tile(level, spaces.scalar_element.space_dimension())
-    if problem.law.is_affine:
-        return unknowns
-    flux = unknowns[:, : spaces.flux_size]
-    if count.all():
-        equation = _Linear(problem.equation.diffusion)
-        balance = Balance(equation, problem.mesh, problem.shape)
-        linear = replace(problem, equation=equation, balance=balance, has_pressure=False)
-        newton = Newton(Coupling(Forms(linear, spaces), data, data.fixed), Accuracy(rough=True))
-        flux[:] = newton.solve(data.load)[0][:, : spaces.flux_size]
+    problem = coupling.problem
+    spaces = coupling.spaces
+    counts = total(problem.comm, coupling.data.fixed.reshape(-1, spaces.components))
+    sums = total(problem.comm, coupling.data.values.reshape(-1, spaces.components))
+    local = np.zeros(coupling.data.load.shape)
+    spaces.by_node(local)[...] = np.where(counts > 0, sums / np.maximum(counts, 1), 1.0)
+    if problem.traits.law_is_affine:
+        return local
+    flux = spaces.block(local, "flux")
+    if counts.all():
+        flux[:] = _diffusive_flux(coupling)
     size = total(problem.comm, np.abs(flux).mean(axis=1)) / problem.domain.cell_count
+    stirred = flux + STIR * (size or 1.0) * np.cos(np.arange(flux.shape[1]))
     numbering = Numbering.of(spaces.flux)
-    stirred = flux + STIR * (size or 1.0) * np.cos(np.arange(spaces.flux_size))
     flux[:] = numbering.shared(stirred) / numbering.read(numbering.multiplicity)
-    return unknowns
+    return local
+
+
+def _diffusive_flux(coupling: Coupling) -> np.ndarray:
+    """The flux block of the solution of -div(A grad u) = f, with the problem's data."""
+    problem = coupling.problem
+    equation = _Diffusion(problem.equation.diffusion)
+    balance = Balance(equation, problem.mesh, problem.shape)
+    linear = replace(problem, equation=equation, balance=balance, has_pressure=False)
+    system = System(Coupling(linear, coupling.family), Accuracy(rough=True), is_constrained=False)
+    return coupling.spaces.block(solve_linear(system).local, "flux")

@@ -11,7 +11,7 @@ from adaptpp.case.weights import weighted
 from adaptpp.data.sampling import sample
 from adaptpp.method.solve import solve
 from adaptpp.problems import AdvectionDiffusion, Darcy, Forchheimer, Poisson, Reaction, Stokes
-from adaptpp.solver.spaces import Spaces
+from adaptpp.solver.family import HDG
 from helpers import problem_on
 
 TENSOR = [["2 + x", 1], [1, 3]]
@@ -158,5 +158,5 @@ def test_a_velocity_may_jump_along_its_own_direction():
 def test_a_weight_with_rows_applies_to_a_part_of_a_mixed_function():
     """As HDG's stabilisation does for Stokes flow."""
     problem = problem_on(equation=Stokes())
-    _, u = ufl.split(ufl.TestFunction(Spaces(problem.mesh, "HDG", 1, problem.shape).mixed))
+    _, u = ufl.split(ufl.TestFunction(HDG(1).spaces(problem).mixed))
     assert weighted(u, ufl.as_vector([2, 3]))[1] == 3 * u[1]

@@ -20,7 +20,7 @@ ENDS = {"top": Dirichlet(0), "bottom": Dirichlet(0), "*": Flux(0)}
 
 
 def outflow(problem, solution, part):
-    return solution.flows[problem.boundary[part].where].sum()
+    return solution.flows[problem.conditions[part].where].sum()
 
 
 def test_a_tiny_jump_in_the_diffusion_leaves_a_thin_absorber_in_its_place():

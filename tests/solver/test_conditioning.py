@@ -20,7 +20,7 @@ def test_a_conductor_between_insulators_is_solved_directly(contrast):
     boundary = {"left": Dirichlet(1), "right": Dirichlet(0), "*": Flux(0)}
     problem = problem_on(Shape("square", (12, 4), (3, 1)), Poisson(layers), boundary=boundary)
     flows = solve(problem, "BDM", 1, Accuracy("direct")).flows
-    outflow = problem.comm.allreduce(flows[problem.boundary[1].where].sum())
+    outflow = problem.comm.allreduce(flows[problem.conditions[1].where].sum())
     assert outflow * (2 * contrast + 1) == pytest.approx(1, rel=1e-9)
 
 

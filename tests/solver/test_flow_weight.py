@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import ufl
 
-from adaptpp import Case, Dirichlet, Flux, Robin, Shape, TotalFlux, adapt
+from adaptpp import Case, Dirichlet, Flux, InputError, Robin, Shape, TotalFlux, adapt
 from adaptpp.method.solve import solve
 from adaptpp.problems import Axisymmetric
 from helpers import problem_on, rate
@@ -29,7 +29,7 @@ def test_each_cell_and_each_condition_balances(family):
     assert flows.sum(axis=1) == pytest.approx(sources, abs=1e-12)
 
     left, top, right, bottom = (
-        problem.comm.allreduce(flows[p.where].sum()) for p in problem.boundary
+        problem.comm.allreduce(flows[p.where].sum()) for p in problem.conditions
     )
     assert [left, top, bottom] == pytest.approx([0, np.pi / 2, 2], abs=1e-12)
     assert right == pytest.approx(np.pi / 3 - np.pi / 2 - 2, abs=1e-12)
@@ -41,3 +41,13 @@ def test_the_flux_keeps_its_rate_at_the_axis(family, order):
     case = Case(Axisymmetric(), SECTION, exact="cos(2 * x) * exp(y)", boundary=boundary)
     history = adapt(case, family=family, uniform=True, levels=4).history
     assert rate(history, "err_q_l2") == pytest.approx(order, abs=0.15)
+
+
+def test_a_body_with_only_flux_conditions_is_not_pinned_on_its_axis():
+    """u = z - 1/2 has the mean zero. Unbalanced data are refused as they are without a weight."""
+    boundary = {"top": Flux(-1), "bottom": Flux(1), "*": Flux(0)}
+    problem = problem_on(SECTION, Axisymmetric(), boundary=boundary)
+    u = solve(problem, "BDM", 2).u
+    assert fd.errornorm(ufl.SpatialCoordinate(problem.mesh)[1] - 0.5, u) < 1e-12
+    with pytest.raises(InputError, match="do not balance"):
+        solve(problem_on(SECTION, Axisymmetric(), source=1e-3, boundary=boundary), "BDM", 2)

@@ -1,0 +1,181 @@
+"""The families of finite elements: their spaces, and the terms that tie a cell to its trace.
+
+With the trace lambda and the numerical flux q.n + tau (u - lambda), a cell's equations are
+
+    form(q, u, p, v) + <lambda, p.n> + <tau (u - lambda), v> = (f, v),
+
+and the numerical fluxes of the cells at a facet sum to zero, or meet the boundary condition. Only
+HDG has a stabilisation tau. Here `ds` runs over all the facets of a cell.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import ufl
+from firedrake import Constant, Function, TestFunction, TrialFunction
+from ufl import dot, inner
+from ufl.core.expr import Expr
+
+from ..backend.local import CellTensors, piecewise_constant, space_of
+from ..backend.symbolic import constant_space
+from ..binding.problem import Problem
+from ..case.weights import energy, for_each_row, rows, weighted
+from ..data.extremes import vanishes
+from ..data.sampling import sample
+from ..data.simplices import determinants
+from .spaces import Spaces
+
+
+@dataclass(frozen=True)
+class FacetTerms:
+    """Each cell's matrices, with mu for the trace's test function.
+
+    Attributes:
+        into_cell: (cells, local unknowns, trace unknowns): <lambda, p.n - tau v>.
+        from_cell: (cells, trace unknowns, local unknowns): <q.n + tau u, mu>.
+        on_trace: (cells, trace unknowns, trace unknowns): <tau lambda, mu>, if there is a tau.
+        in_cell: The form <tau u, v>, if there is a tau.
+    """
+
+    into_cell: np.ndarray
+    from_cell: np.ndarray
+    on_trace: np.ndarray | None = None
+    in_cell: ufl.Form | None = None
+
+
+@dataclass(frozen=True)
+class Family:
+    """One whose flux has a continuous normal component, and so needs no stabilisation."""
+
+    degree: int
+    has_conforming_flux: ClassVar[bool] = True
+
+    def spaces(self, problem: Problem) -> Spaces:
+        raise NotImplementedError
+
+    def facet_terms(self, problem: Problem, spaces: Spaces, test_factor: Expr) -> FacetTerms:
+        """Those of a second equation that is tested with `test_factor` v."""
+        p = ufl.split(TestFunction(spaces.mixed))[0]
+        trace = ufl.TrialFunction(spaces.trace)
+        form = inner(trace, dot(p, ufl.FacetNormal(problem.mesh))) * ufl.ds(problem.mesh)
+        # Piola's map keeps <lambda, p.n>, so it is the same on all cells but for their orientation.
+        first = CellTensors(form, problem.mesh, spaces.max_quadrature)[:1]
+        geometry = problem.geometry
+        signs = np.sign(determinants(geometry.edges(geometry.cells.cells)))
+        into_cell = (signs * signs[:1])[:, None, None] * first
+        return FacetTerms(into_cell, into_cell.mT)
+
+    def flux_mismatch(
+        self, problem: Problem, spaces: Spaces, u: Function, trace: np.ndarray
+    ) -> np.ndarray | float:
+        """h_K / (n.A.n) |numerical flux - q.n|^2 on each cell's boundary."""
+        return 0.0
+
+
+class BDM(Family):
+    """BDM_p for the flux, P_{p-1} for the scalar and P_p for the trace."""
+
+    def spaces(self, problem: Problem) -> Spaces:
+        flux = space_of(problem.mesh, "BDM", self.degree, problem.shape)
+        scalar = space_of(problem.mesh, "DG", self.degree - 1, problem.shape)
+        return Spaces({"flux": flux, "scalar": scalar}, self.degree, self.degree)
+
+
+class RT(Family):
+    """RT_p for the flux, and P_{p-1} for the scalar and the trace."""
+
+    def spaces(self, problem: Problem) -> Spaces:
+        flux = space_of(problem.mesh, "RT", self.degree, problem.shape)
+        scalar = space_of(problem.mesh, "DG", self.degree - 1, problem.shape)
+        return Spaces({"flux": flux, "scalar": scalar}, self.degree, self.degree - 1)
+
+
+class HDG(Family):
+    """Discontinuous P_p for all three."""
+
+    has_conforming_flux = False
+
+    def spaces(self, problem: Problem) -> Spaces:
+        flux = space_of(problem.mesh, "DG", self.degree, problem.layout.flux_shape)
+        scalar = space_of(problem.mesh, "DG", self.degree, problem.shape)
+        return Spaces({"flux": flux, "scalar": scalar}, self.degree, self.degree)
+
+    def facet_terms(self, problem: Problem, spaces: Spaces, test_factor: Expr) -> FacetTerms:
+        q, u = ufl.split(TrialFunction(spaces.mixed))
+        p, v = ufl.split(TestFunction(spaces.mixed))
+        v = test_factor * v
+        trace = ufl.TrialFunction(spaces.trace)
+        mu = ufl.TestFunction(spaces.trace)
+        normal = ufl.FacetNormal(problem.mesh)
+        ds = ufl.ds(problem.mesh)
+        tau = self.stabilisation(problem)
+
+        def matrices(integrand: Expr) -> np.ndarray:
+            return CellTensors(integrand * ds, problem.mesh, spaces.max_quadrature)[:]
+
+        return FacetTerms(
+            into_cell=matrices(inner(trace, dot(p, normal) - weighted(v, tau))),
+            from_cell=matrices(inner(dot(q, normal) + weighted(u, tau), mu)),
+            on_trace=matrices(inner(weighted(trace, tau), mu)),
+            in_cell=inner(weighted(u, tau), v) * ds,
+        )
+
+    def flux_mismatch(
+        self, problem: Problem, spaces: Spaces, u: Function, trace: np.ndarray
+    ) -> np.ndarray:
+        mesh = problem.mesh
+        symbol = ufl.Coefficient(spaces.trace)
+        difference = weighted(u - symbol, self.stabilisation(problem))
+        size = ufl.CellDiameter(mesh)
+        normal = ufl.FacetNormal(mesh)
+        weight = for_each_row(lambda a: size / energy(normal, a), problem.diffusion.cellwise)
+        test = ufl.TestFunction(constant_space(mesh, ()))[0]
+        form = energy(difference, weight) * test * ufl.ds
+        return CellTensors(form, mesh, spaces.max_quadrature, {symbol: trace})[:][:, 0]
+
+    def stabilisation(self, problem: Problem) -> Expr:
+        """tau = n.A.n / (size of the domain) + max(b.n, 0) - c.n, for each component of u.
+
+        b is the velocity that carries the component, and c the part of it that is in the flux law.
+        q.n already holds c.n u, so with this tau u crosses each facet at its upwind value.
+        """
+        normal = ufl.FacetNormal(problem.mesh)
+        length = Constant(problem.geometry.length)
+        diffusive = for_each_row(lambda a: energy(normal, a) / length, problem.diffusion.cellwise)
+        velocities = [problem.terms.transport, problem.terms.law_velocity]
+        if all(vanishes(velocity, problem.geometry.cells) for velocity in velocities):
+            return diffusive
+        speed, law_speed = [dot(_on_facets(problem, velocity), normal) for velocity in velocities]
+        if not problem.shape:
+            return diffusive + ufl.max_value(speed, 0) - law_speed
+        if not diffusive.ufl_shape:
+            diffusive = ufl.as_vector([diffusive] * problem.layout.components)
+        upwind = ufl.as_vector([ufl.max_value(row, 0) for row in rows(speed)])
+        return diffusive + upwind - law_speed
+
+
+FAMILIES = {"BDM": BDM, "RT": RT, "HDG": HDG}
+
+
+def family_for(problem: Problem, name: str, degree: int) -> Family:
+    """The family of that name, unless it would lose its order.
+
+    A flux law with u in it passes the error of u_h on to the flux. BDM_p then gives way to
+    RT_{p+1}, which has the same traces and one degree more for u_h.
+    """
+    if name == "BDM" and problem.traits.law_holds_u:
+        return RT(degree + 1)
+    return FAMILIES[name](degree)
+
+
+def _on_facets(problem: Problem, velocity: Expr) -> Expr:
+    """A velocity that a facet's kernel can evaluate.
+
+    With a weight W of the flows its formula may divide by W, which vanishes on an axis. The facets
+    then take the value at the centre of their cell.
+    """
+    if problem.equation.flow_weight() is None:
+        return velocity
+    centres = sample(velocity, problem.geometry.cells)[:, 0]
+    return piecewise_constant(problem.mesh, centres.reshape(-1, *velocity.ufl_shape))
