@@ -82,6 +82,22 @@ UNPROVED = (
     {"form": ["axisymmetric"], "conditions": ["only flux"], "reaction": ["none"], "goal": MEANS},
 )
 
+# Rough data are integrated by subdivision, which takes most of the time.
+SLOWDOWNS = (
+    (1.5, [{"bore": CURVED}]),
+    (1.5, JUMPS),
+    (3, [{"diffusion": ["steep"]}]),
+    (4, [{"wells": ["one"]}]),
+    (8, [jump | {"bore": CURVED} for jump in JUMPS]),
+    (3, [{"dimension": [3]}]),
+    (2, [{"dimension": [3], "degree": [2, 3]}]),
+    (3, [jump | {"dimension": [3]} for jump in JUMPS]),
+    (10, [{"dimension": [3], "bore": CURVED}]),
+    (5, [{"dimension": [3], "bore": CURVED, "degree": [2, 3]}]),
+)
+CHEAP = 3  # a draw of at most this cost has all the goals and levels
+DEAR = 10  # one that costs more has a single goal
+
 PLAINEST = {axis: values[0] for axis, values in AXES.items()}
 
 
@@ -99,13 +115,12 @@ def goals_of(draw):
     first = kinds.index(draw["goal"])
     in_turn = kinds[first:] + kinds[:first]
     possible = [goal for goal in in_turn if not matches(draw | {"goal": goal}, IMPOSSIBLE)]
-    if draw["dimension"] == 2:
+    if draw["dimension"] == 3:  # a ball takes seconds to integrate
+        possible = [goal for goal in possible if goal != "mean_near" or goal == draw["goal"]]
+    effort = cost(draw)
+    if effort <= CHEAP:
         return possible
-    if draw["bore"] != "none":
-        return possible[:1]
-    # A ball takes seconds to integrate.
-    others = [goal for goal in possible[1:] if goal != "mean_near"]
-    return [draw["goal"], *others[:3]]
+    return possible[:3] if effort <= DEAR else possible[:1]
 
 
 def all_pairs():
@@ -132,16 +147,11 @@ def pairs_of(draw):
 
 
 def cost(draw):
-    """Roughly the time that a draw takes, over that of the plainest."""
-    factor = draw["ranks"] ** 0.5
-    if draw["bore"] != "none":
-        factor *= 1.5
-    if draw["dimension"] == 3:
-        factor *= 2 * draw["degree"]
-        if draw["bore"] != "none":
-            factor *= 10 * draw["degree"]
-        if matches(draw, [*JUMPS, {"wells": ["one"]}, {"diffusion": ["steep"]}]):
-            factor *= 2
+    """Roughly the time that one interval of a draw takes, over that of the plainest."""
+    factor = draw["ranks"]
+    for slowdown, patterns in SLOWDOWNS:
+        if matches(draw, patterns):
+            factor *= slowdown
     return factor
 
 

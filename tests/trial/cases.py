@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 from trial import box
-from trial.axes import JUMPS, UNPROVED, goals_of, matches
+from trial.axes import CHEAP, DEAR, UNPROVED, cost, goals_of, matches
 from trial.judge import Experiment
 from trial.plugins import AxisymmetricTransport, DarcyTransport, Transport
 from trial.solution import PIXEL_ROWS, Step, draw_solution
@@ -79,18 +79,17 @@ class Builder:
     def _options(self):
         draw = self.draw
         options = {name: draw[name] for name in ("family", "degree", "solver")}
-        is_curved = draw["bore"] != "none"
+        is_cheap = cost(draw) <= CHEAP
         if self.dimension == 3:
-            is_dear = is_curved or draw["wells"] == "one" or matches(draw, JUMPS)
-            return options | {"levels": 1 if is_dear else 2}
+            return options | {"levels": 2 if cost(draw) <= DEAR else 1}
         if matches(draw, UNPROVED):
             tolerance = 10 ** -self.random.uniform(1, 1 + draw["degree"])
-            limits = {"levels": 5, "max_cells": 1000}
+            limits = {"levels": 5 if is_cheap else 3, "max_cells": 1000}
             return options | limits | {"goal_rtol": tolerance, "goal_tol": tolerance}
-        if not is_curved and draw["solution"] == "wavy" and self.random.random() < 0.5:
+        if draw["bore"] == "none" and draw["solution"] == "wavy" and self.random.random() < 0.5:
             # The goals then choose the meshes.
             options |= {"goal_rtol": 1e-6, "goal_tol": 1e-6, "theta": 0.5}
-        return options | {"levels": 3}
+        return options | {"levels": 3 if is_cheap else 2}
 
     def _diffusion(self):
         solution = self.solution

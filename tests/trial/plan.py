@@ -4,6 +4,7 @@ from random import Random
 
 from trial.axes import (
     AXES,
+    CHEAP,
     COMPILED,
     IMPOSSIBLE,
     PLAINEST,
@@ -16,8 +17,10 @@ from trial.axes import (
 from trial.singular import SINGULAR
 
 SEED = 2026
-FURTHER_DRAWS = 170
-FURTHER_ESTIMATES = 20
+FURTHER_DRAWS = 190
+FURTHER_ESTIMATES = 12
+COMPILING = 3  # the cost of a new draw's kernels
+CANDIDATES = 3  # for each draw, of which the best is taken
 
 # The part that runs with the tests. Each draw is aimed at one kind of slip.
 AIMED = (
@@ -28,7 +31,7 @@ AIMED = (
     {"bore": "low order", "degree": 2, "conditions": "flux"},
     # The source is unresolved, so the residual is most of the error.
     {"solution": "wavy", "conditions": "flux"},
-    {"solution": "wavy", "conditions": "only Robin", "coordinates": "map", "wells": "one"},
+    {"solution": "wavy", "conditions": "only Robin", "coordinates": "map"},
     # The advected part is most of each flow.
     {
         "form": "plugin",
@@ -54,14 +57,15 @@ def all_draws():
     random = Random(SEED)
     draws = list(quick_draws().values())
     draws += _covering(draws, random)
-    flat = [draw for draw in draws if draw["dimension"] == 2]
+    flat = [draw for draw in draws if draw["dimension"] == 2 and cost(draw) <= CHEAP]
     proved = [draw for draw in flat if not matches(draw, UNPROVED)]
     estimated = [draw for draw in flat if draw["family"] == "HDG"]
     for models, count in ((proved, FURTHER_DRAWS), (estimated, FURTHER_ESTIMATES)):
         weights = [cost(model) ** -2 for model in models]
         for model in random.choices(models, weights, k=count):
             kept = {axis: model[axis] for axis in (*COMPILED, "ranks")}
-            draws.append(_random_draw(kept, random))
+            candidates = [_random_draw(kept, random) for _ in range(CANDIDATES)]
+            draws.append(min(candidates, key=cost))
     return dict(enumerate([*draws, *SINGULAR]))
 
 
@@ -76,31 +80,31 @@ def _covering(earlier, random):
         candidates = sorted(missing, key=str)
         random.shuffle(candidates)
         pair = max(candidates, key=lambda pair: cost(PLAINEST | dict(pair)))
-        draw = _random_draw(dict(pair), random)
-        while pair not in pairs_of(draw):
-            draw = _random_draw(dict(pair), random)
-        for _ in range(3):
-            draw = _improved(draw, pair, missing, random)
-        draws.append(draw)
-        missing -= pairs_of(draw)
+        draws.append(_best_draw(pair, missing, random))
+        missing -= pairs_of(draws[-1])
     return draws
 
 
-def _improved(draw, pair, missing, random):
-    """Give each axis in turn its best value among those that keep the pair."""
+def _best_draw(pair, missing, random):
+    """From a few random starts, give each axis in turn its best value that keeps the pair."""
 
-    def merit(candidate):
-        pairs = pairs_of(candidate)
+    def merit(draw):
+        pairs = pairs_of(draw)
         if pair not in pairs:
             return 0
-        return len(pairs & missing) / cost(candidate)
+        return len(pairs & missing) / (COMPILING + cost(draw))
 
-    for axis in random.sample(list(AXES), len(AXES)):
-        candidates = [draw | {axis: value} for value in AXES[axis]]
-        possible = [each for each in candidates if not matches(each, IMPOSSIBLE)]
-        random.shuffle(possible)  # so that ties do not all go to the plainest value
-        draw = max(possible, key=merit)
-    return draw
+    found = []
+    while len(found) < CANDIDATES:
+        draw = _random_draw(dict(pair), random)
+        for axis in 2 * random.sample(list(AXES), len(AXES)):
+            candidates = [draw | {axis: value} for value in AXES[axis]]
+            possible = [each for each in candidates if not matches(each, IMPOSSIBLE)]
+            random.shuffle(possible)  # so that ties do not all go to the plainest value
+            draw = max(possible, key=merit)
+        if merit(draw):
+            found.append(draw)
+    return max(found, key=merit)
 
 
 def _random_draw(fixed, random):

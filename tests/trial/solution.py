@@ -136,7 +136,7 @@ def draw_solution(draw, random):
     u += gravity.dot(coordinates)
 
     strength = _dyadic(10 ** random.uniform(-0.5, 2))
-    rates = {"none": sp.S.Zero, "constant": strength, "inside cells": strength * Step(Y - level)}
+    rates = {"none": sp.S.Zero, "constant": strength, "inside cells": strength * Step(level - Y)}
     around_level = [level + thickness * distance for distance in (-4, -1, 0, 1, 4)]
     return Solution(
         coordinates=coordinates,
