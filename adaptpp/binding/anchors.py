@@ -7,40 +7,53 @@ from ..backend.algebra import unit
 from ..case.exceptions import InputError
 from ..data.extremes import extremes
 from ..data.simplices import Simplices
-from ..mesh.parts import connected_parts
+from ..mesh.parts import Parts, connected_parts
 from .problem import Problem
 
 
 def require_anchors(problem: Problem) -> None:
     """Refuse a mesh of several parts if one has only flux conditions and no reaction.
 
-    A mesh of one part may float: its solution is then the one with zero mean. Collective.
+    A mesh of one part may have a free constant: its solution then has mean zero. Collective.
     """
     parts = connected_parts(problem.domain)
     if len(parts) == 1:
         return
-
-    def acting(coefficient: Expr, simplices: Simplices) -> np.ndarray:
-        found = extremes(coefficient, simplices)
-        return parts.sums(simplices.cells, ((found.least != 0) | (found.greatest != 0)).any(axis=1))
-
-    balance, count = problem.balance, problem.equation.components
-    for component in range(count or 1):
-        anchors = np.zeros(len(parts))
-        for side in (s for s in problem.boundary if s.component in (None, component)):
-            if side.is_dirichlet:
-                anchors += parts.sums(side.facets.cells, np.ones(len(side.facets)))
-            elif side.transfer is not None:
-                anchors += acting(side.transfer, side.facets)
-        if not anchors.all():
-            shifted = balance.lower_terms(unit(problem.shape, (component,)))
-            reaction = shifted - balance.lower_terms() if count else balance.reaction
-            anchors += acting(reaction, problem.geometry.cells)
-        if loose := np.flatnonzero(anchors == 0).tolist():
-            what = f"component {component + 1} of u" if count else "u"
+    has_species = problem.layout.has_species
+    for component in range(problem.layout.components if has_species else 1):
+        loose = np.flatnonzero(~_are_anchored(problem, parts, component)).tolist()
+        if loose:
+            what = f"component {component + 1} of u" if has_species else "u"
             more = f" (and on {len(loose) - 1} more)" if len(loose) > 1 else ""
             raise InputError(
                 f"the mesh has {len(parts)} separate parts, and nothing fixes {what} on "
                 f"{parts.title(loose[0])}{more}: it has only flux conditions and no reaction. "
                 "Give each part a Dirichlet or Robin condition, or join the parts."
             )
+
+
+def _are_anchored(problem: Problem, parts: Parts, component: int) -> np.ndarray:
+    """For each part, whether it has a given value, a Robin condition or a reaction."""
+    is_anchored = np.zeros(len(parts), dtype=bool)
+    for side in problem.conditions:
+        if not side.concerns(component):
+            continue
+        if side.has_given_value:
+            is_anchored |= parts.sums(side.facets.cells, np.ones(len(side.facets))) > 0
+        elif side.transfer is not None:
+            is_anchored |= _acts(side.transfer, side.facets, parts)
+    if is_anchored.all():
+        return is_anchored
+    if problem.layout.has_species:
+        shifted = problem.balance.lower_terms(unit(problem.shape, (component,)))
+        reaction = shifted - problem.balance.lower_terms()
+    else:
+        reaction = problem.terms.reaction
+    return is_anchored | _acts(reaction, problem.geometry.cells, parts)
+
+
+def _acts(coefficient: Expr, simplices: Simplices, parts: Parts) -> np.ndarray:
+    """For each part, whether the coefficient is other than zero on one of its simplices."""
+    found = extremes(coefficient, simplices)
+    is_nonzero = (found.least != 0) | (found.greatest != 0)
+    return parts.sums(simplices.cells, is_nonzero.any(axis=1)) > 0

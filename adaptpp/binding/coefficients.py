@@ -12,8 +12,6 @@ from ..case.equation import Equation
 from ..data.sampling import sample
 from ..data.simplices import Simplices
 from .checks import require_finite
-from .diffusion import Diffusion as Diffusion
-from .diffusion import enclose_diffusion
 from .rough import patched, projection, rough_cells
 
 
@@ -25,25 +23,30 @@ def with_fields(equation: Equation, **values: Any) -> Equation:
     return equation
 
 
-def discretise(given: Equation, cells: Simplices) -> tuple[Equation, Equation, Diffusion]:
-    """From an equation with fields in UFL: itself, the one for cell kernels, and its diffusion."""
-    diffusion, discrete = enclose_diffusion(given.diffusion, cells), {}
-    if not diffusion.varies:
-        given = with_fields(given, diffusion=diffusion.cellwise)
-    elif anywhere(cells.geometry.comm, diffusion.rough):
-        discrete["diffusion"] = patched(given.diffusion, diffusion.rough, diffusion.cellwise, cells)
+def other_fields(equation: Equation) -> dict[str, Expr]:
+    """The coefficients besides the diffusion, by name."""
+    values = {field.name: getattr(equation, field.name) for field in fields(equation)}
+    del values["diffusion"]
+    return {name: value for name, value in values.items() if isinstance(value, Expr)}
+
+
+def for_kernels(given: Equation, diffusion: Expr, cells: Simplices) -> Equation:
+    """The equation that cell kernels integrate. It is `given` itself if nothing is rough.
+
+    Args:
+        given: Its fields are UFL.
+        diffusion: What the kernels take for A.
+    """
+    changed = {}
+    if diffusion is not given.diffusion:
+        changed["diffusion"] = diffusion
     for name, field in other_fields(given).items():
         values = sample(field, cells)
         require_finite(values, cells, name)
-        if anywhere(cells.geometry.comm, rough := rough_cells(field, cells)):
+        rough = rough_cells(field, cells)
+        if anywhere(cells.geometry.comm, rough):
             values[rough, :1] = projection(field, cells[rough], 0, name)
-            means = piecewise_constant(
-                cells.geometry.mesh, values[:, 0].reshape(-1, *field.ufl_shape)
-            )
-            discrete[name] = patched(field, rough, means, cells)
-    return given, with_fields(given, **discrete) if discrete else given, diffusion
-
-
-def other_fields(equation: Equation) -> dict[str, Expr]:
-    values = {field.name: getattr(equation, field.name) for field in fields(equation)}
-    return {n: value for n, value in values.items() if n != "diffusion" and isinstance(value, Expr)}
+            means = values[:, 0].reshape(-1, *field.ufl_shape)
+            patch = piecewise_constant(cells.geometry.mesh, means)
+            changed[name] = patched(field, rough, patch, cells)
+    return with_fields(given, **changed) if changed else given

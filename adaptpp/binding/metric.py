@@ -6,7 +6,6 @@ L^-1 J_a J_0^-1 L, and the diffusion is at least (least det J) / rho^2 J_0^-1 L 
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 import ufl
@@ -17,6 +16,7 @@ from ..backend.local import piecewise_constant
 from ..case.weights import for_each_row, has_rows, weighted
 from ..data import reference
 from ..data.curved import CELLS_PER_STEP
+from ..data.identity import Map
 from ..data.mapping import CurvedMap
 from ..data.pointwise import chunks
 from .diffusion import Diffusion, poincare_constants
@@ -24,59 +24,87 @@ from .diffusion import Diffusion, poincare_constants
 
 @dataclass(frozen=True)
 class _Jacobians:
-    """On the curved cells: J_0, the least det J, and rho^2 for L = I and for A's own floor."""
+    """What is known of J on the curved cells.
 
+    Attributes:
+        bent: The numbers of those cells.
+        centre: J_0, as (cells, d, d).
+        least_volume: A lower bound on det J.
+        stretch: rho^2 for L = I.
+        floor_stretch: rho^2 for the floor of A.
+    """
+
+    bent: np.ndarray
     centre: np.ndarray
     least_volume: np.ndarray
     stretch: np.ndarray
     floor_stretch: np.ndarray
 
+    def transformed(self, values: np.ndarray, is_matrix: bool, factors: np.ndarray) -> np.ndarray:
+        """The values of all cells as matrices M, with factor J_0^-1 M J_0^-T on the curved ones.
 
-def straight_weight(mapping: CurvedMap, weight: Expr) -> Expr:
-    """Symmetric entry by entry, so that it is seen to be."""
-    columns = [mapping.cofactors[:, axis] for axis in range(mapping.geometry.dimension)]
+        Args:
+            values: For each cell a scalar or a matrix, or one such for each component.
+        """
+        identity = np.eye(self.centre.shape[1])
+        matrices = values.copy() if is_matrix else values[..., None, None] * identity
+        inverses = np.linalg.inv(self.centre)
+        if matrices.ndim == 4:
+            inverses = inverses[:, None]
+        products = inverses @ matrices[self.bent] @ inverses.mT
+        matrices[self.bent] = ((products + products.mT).T * factors / 2).T
+        return matrices
+
+
+def straight_weight(mapping: Map, weight: Expr) -> Expr:
+    """det J J^-1 weight J^-T. It is symmetric entry by entry, so that it is seen to be."""
+    if not isinstance(mapping, CurvedMap):
+        return weight
+    axes = range(mapping.geometry.dimension)
+    columns = [mapping.cofactors[:, axis] for axis in axes]
 
     def of_row(row: Expr) -> Expr:
-        @cache
-        def entry(i: int, j: int) -> Expr:
-            return ufl.dot(weighted(columns[i], row), columns[j]) / mapping.volume
-
-        axes = range(len(columns))
-        return ufl.as_matrix([[entry(min(i, j), max(i, j)) for j in axes] for i in axes])
+        matrix = [[None] * len(axes) for _ in axes]
+        for i in axes:
+            for j in axes[i:]:
+                entry = ufl.dot(weighted(columns[i], row), columns[j]) / mapping.volume
+                matrix[i][j] = entry
+                matrix[j][i] = entry
+        return ufl.as_matrix(matrix)
 
     return for_each_row(of_row, mapping.pulled(weight))
 
 
-def straight_diffusion(mapping: CurvedMap, physical: Diffusion) -> Diffusion:
-    cells, bent, d = mapping.geometry.cells, mapping.bent, mapping.geometry.dimension
-    shape, by_row = physical.given.ufl_shape, has_rows(physical.given)
-    found = _jacobians(mapping, physical.floor)
-    inverses, volumes = np.linalg.inv(found.centre), np.abs(np.linalg.det(found.centre))
+def straight_diffusion(mapping: Map, physical: Diffusion) -> Diffusion:
+    """The bounds and the means of `straight_weight`, from those of A."""
+    if not isinstance(mapping, CurvedMap):
+        return physical
+    cells = mapping.geometry.cells
+    shape = physical.given.ufl_shape
+    jacobians = _jacobians(mapping, physical.floor)
+    volumes = np.abs(np.linalg.det(jacobians.centre))
 
-    def mapped(values: np.ndarray, is_matrix: bool, factors: np.ndarray) -> np.ndarray:
-        values = values.copy() if is_matrix else values[..., None, None] * np.eye(d)
-        own = inverses[:, None] if values.ndim == 4 else inverses
-        products = own @ values[bent] @ own.mT
-        values[bent] = ((products + products.mT).T * factors / 2).T
-        return values
-
-    cellwise = cell_values(physical.cellwise).reshape(len(cells), *shape)
-    floor = mapped(
-        physical.floor, physical.floor.ndim > 1, found.least_volume / found.floor_stretch
-    )
-    singular = np.linalg.svd(found.centre, compute_uv=False)
-    least, greatest = physical.least.copy(), physical.greatest.copy()
-    least[bent] *= found.least_volume / found.stretch / singular[:, 0] ** 2
+    singular_values = np.linalg.svd(jacobians.centre, compute_uv=False)
+    least = physical.least.copy()
+    least[mapping.bent] *= jacobians.least_volume / jacobians.stretch / singular_values[:, 0] ** 2
     # The cofactors' norm is the product of all the singular values but the least.
-    greatest[bent] *= (
-        (volumes / singular[:, -1]) ** 2 * found.stretch ** (d - 1) / found.least_volume
-    )
-    floor = least if by_row else floor
+    cofactor_squares = (volumes / singular_values[:, -1]) ** 2
+    cofactor_squares *= jacobians.stretch ** (cells.dimension - 1)
+    greatest = physical.greatest.copy()
+    greatest[mapping.bent] *= cofactor_squares / jacobians.least_volume
+
+    if has_rows(physical.given):
+        floor = least
+    else:
+        factors = jacobians.least_volume / jacobians.floor_stretch
+        floor = jacobians.transformed(physical.floor, physical.floor.ndim > 1, factors)
+    cellwise = cell_values(physical.cellwise).reshape(len(cells), *shape)
+    cellwise = jacobians.transformed(cellwise, len(shape) > 1, volumes)
     return replace(
         physical,
         given=straight_weight(mapping, physical.given),
-        cellwise=piecewise_constant(cells.geometry.mesh, mapped(cellwise, len(shape) > 1, volumes)),
-        mean=mapped(physical.mean, len(shape) > 1, volumes),
+        cellwise=piecewise_constant(cells.geometry.mesh, cellwise),
+        mean=jacobians.transformed(physical.mean, len(shape) > 1, volumes),
         least=least,
         greatest=greatest,
         floor=floor,
@@ -86,23 +114,29 @@ def straight_diffusion(mapping: CurvedMap, physical: Diffusion) -> Diffusion:
 
 
 def _jacobians(mapping: CurvedMap, floor: np.ndarray) -> _Jacobians:
-    count, d = len(mapping.bent), mapping.geometry.dimension
-    centres = np.eye(d) + mapping.on_bent(reference.centroid(d), slope=True)[:, 0]
-    stretch, floor_stretch = np.empty((2, count))
+    count = len(mapping.bent)
+    dimension = mapping.geometry.dimension
+    centres = np.eye(dimension) + mapping.on_bent(reference.centroid(dimension), slope=True)[:, 0]
+    stretch = np.empty(count)
+    floor_stretch = np.empty(count)
     for part in chunks(count, CELLS_PER_STEP):
-        coefficients = mapping.jacobian_coefficients(part)
-        relative = coefficients @ np.linalg.inv(centres[part])[:, None]
-        floor_stretch[part] = stretch[part] = _greatest_square(relative)
-        if floor.ndim > 1:
+        relative = mapping.jacobian_coefficients(part) @ np.linalg.inv(centres[part])[:, None]
+        stretch[part] = _greatest_square(relative)
+        if floor.ndim == 1:
+            floor_stretch[part] = stretch[part]
+        else:
             roots = np.linalg.cholesky(floor[mapping.bent[part]])[:, None]
             floor_stretch[part] = _greatest_square(np.linalg.inv(roots) @ relative @ roots)
-    return _Jacobians(centres, mapping.least_volumes, stretch, floor_stretch)
+    return _Jacobians(mapping.bent, centres, mapping.least_volumes, stretch, floor_stretch)
 
 
 def _greatest_square(matrices: np.ndarray) -> np.ndarray:
-    """At least the squared norm of each of a cell's matrices: an eigenvalue of C^T C lies within
-    sqrt(d - 1) standard deviations of their mean."""
-    d, squares = matrices.shape[2], matrices.mT @ matrices
-    means = np.einsum("cnii->cn", squares) / d
-    spreads = np.linalg.norm(squares - means[..., None, None] * np.eye(d), axis=(2, 3))
-    return (means + np.sqrt((d - 1) / d) * spreads).max(axis=1)
+    """For (cells, matrices, d, d), at least the squared norm of each of a cell's matrices C.
+
+    An eigenvalue of C^T C lies within sqrt(d - 1) standard deviations of their mean.
+    """
+    size = matrices.shape[2]
+    squares = matrices.mT @ matrices
+    means = np.einsum("cnii->cn", squares) / size
+    spreads = np.linalg.norm(squares - means[..., None, None] * np.eye(size), axis=(2, 3))
+    return (means + np.sqrt((size - 1) / size) * spreads).max(axis=1)

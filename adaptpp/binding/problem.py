@@ -2,73 +2,233 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
-from ufl.domain import extract_domains
 
 from ..backend.parallel import Comm
 from ..backend.types import Mesh
 from ..case.case import Case
 from ..case.equation import Equation
 from ..data.identity import Map
-from ..data.sampling import sample
 from ..data.simplices import Geometry
 from ..forms.balance import Balance
-from ..forms.discrete_form import solved_form
 from ..forms.law import Law
 from ..forms.terms import Terms
 from ..forms.traits import Traits
-from ..forms.weak import WeakForm
 from ..mesh.domain import Domain
-from .coefficients import Diffusion
 from .conditions import BoundaryPart, Conductor
+from .diffusion import Diffusion
 from .layout import Layout
 from .loads import DiscLoad, FacetLoad, Loads
+from .pde import PDE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """The fields of a case in UFL. `bind` makes one.
+    """The fields of a case in UFL, as a problem on the straight mesh. `bind` makes one.
 
-    `equation` has the coefficients as cell kernels can integrate them, and `balance` as they are
-    given. `floats` says that nothing fixes the constant in u, and `has_pressure` that the gradient
-    ignores the trace of the flux. Each of the `caveats` is a reason why no error of this problem
-    can be guaranteed. Where the law's tangent is not the plugin's A, `with_tangent` puts it in
-    `tangent` and in `diffusion`. On a curved domain, `pulled_back` makes it all the equivalent
-    problem on the straight `mesh`.
+    Attributes:
+        has_free_constant: Whether nothing fixes the level of u.
+        exact: The exact u, if the case gives it, and `exact_flux` its q.
+        caveats: Reasons why no error of this problem can be guaranteed.
+        original: On a curved domain, the problem that this one is pulled back from.
     """
 
     case: Case
     domain: Domain
     layout: Layout
-    equation: Equation
-    diffusion: Diffusion
-    balance: Balance
+    pde: PDE
     loads: Loads
-    exact: Expr | None
-    exact_flux: Expr | None
     conditions: tuple[BoundaryPart, ...]
-    floats: bool
-    has_pressure: bool
+    has_free_constant: bool
+    exact: Expr | None = None
+    exact_flux: Expr | None = None
     caveats: tuple[str, ...] = ()
-    tangent: Expr | None = None
+    original: "Problem | None" = None
+
+    @property
+    def physical(self) -> "Problem":
+        """The same with its fields as they are stated. On a curved domain it cannot be solved."""
+        return self.original or self
+
+    def pulled_back(self) -> "Problem":
+        """From a physical problem, the equivalent one on the straight mesh."""
+        mapping = self.domain.map
+        if not mapping.is_curved:
+            return self
+        problem = replace(
+            self,
+            pde=self.pde.pulled_back(mapping),
+            loads=self.loads.pulled_back(mapping),
+            conditions=tuple(part.pulled_back(mapping) for part in self.conditions),
+            original=self,
+        )
+        if self.exact is None:
+            return problem
+        exact_flux = mapping.straight_flux(mapping.pulled(self.exact_flux))
+        return replace(problem, exact=mapping.pulled(self.exact), exact_flux=exact_flux)
+
+    def derived(
+        self,
+        equation: Equation | None = None,
+        loads: Loads | None = None,
+        conditions: Sequence[BoundaryPart] | None = None,
+        has_free_constant: bool | None = None,
+        mapped: bool = True,
+    ) -> "Problem":
+        """Another problem on the same mesh, such as an adjoint. What is left out stays.
+
+        It has no exact solution. On a curved domain, its `physical` has only the new equation.
+        Collective.
+
+        Args:
+            equation: A plugin whose fields are UFL, in the physical domain.
+            loads: On the straight mesh.
+            conditions: On the straight mesh.
+            mapped: If False, the equation is one of the straight mesh already.
+        """
+        problem = replace(self, exact=None, exact_flux=None)
+        if equation is not None:
+            pde = self.physical.pde.with_equation(equation, self.layout)
+            problem = problem.with_pde(pde) if mapped else replace(problem, pde=pde, original=None)
+        if loads is not None:
+            problem = replace(problem, loads=loads)
+        if conditions is not None:
+            problem = replace(problem, conditions=tuple(conditions))
+        if has_free_constant is not None:
+            problem = replace(problem, has_free_constant=has_free_constant)
+        return problem
+
+    def with_pde(self, physical: PDE) -> "Problem":
+        """With another equation of the physical domain, and the same data."""
+        if self.original is None:
+            return replace(self, pde=physical)
+        has_same_diffusion = physical.diffusion is self.original.diffusion
+        pde = physical.pulled_back(self.map, self.diffusion if has_same_diffusion else None)
+        return replace(self, pde=pde, original=replace(self.original, pde=physical))
+
+    def with_conductor_values(self, values: Sequence[Expr]) -> "Problem":
+        """With the constant that was solved for on each of the `conductors`."""
+        if not values:
+            return self
+        solved = dict(zip(self.conductors, values, strict=True))
+        conditions = [
+            part.with_value(solved[part]) if isinstance(part, Conductor) else part
+            for part in self.conditions
+        ]
+        return replace(self, conditions=tuple(conditions))
+
+    @property
+    def conductors(self) -> list[Conductor]:
+        """The boundary parts with a total flux."""
+        return [part for part in self.conditions if isinstance(part, Conductor)]
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(self.balance.physical, self.pde.has_pressure, self.has_free_constant)
+
+    def flux(self, q: Expr) -> Expr:
+        """The flux in the domain, from that on the straight mesh."""
+        return self.map.flux(q)
+
+    def form(self, law: Law, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
+        return self.pde.form(law, q, u, p, v)
+
+    # The rest are short names for what `pde`, `layout` and `domain` hold and describe.
+
+    @property
+    def terms(self) -> Terms:
+        return self.pde.terms
+
+    @property
+    def equation(self) -> Equation:
+        return self.pde.equation
+
+    @property
+    def balance(self) -> Balance:
+        return self.pde.balance
+
+    @property
+    def law(self) -> Law:
+        return self.pde.law
+
+    @property
+    def diffusion(self) -> Diffusion:
+        return self.pde.diffusion
+
+    @property
+    def tangent(self) -> Expr | None:
+        return self.pde.tangent
+
+    @property
+    def weight(self) -> Expr:
+        return self.pde.weight
+
+    @property
+    def flow_weight(self) -> Expr:
+        return self.pde.flow_weight
+
+    @property
+    def norm_weights(self) -> np.ndarray:
+        return self.pde.norm_weights
+
+    @property
+    def map(self) -> Map:
+        return self.pde.map
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of u."""
         return self.layout.shape
 
-    @cached_property
-    def traits(self) -> Traits:
-        return Traits(self.physical.balance, self.has_pressure, self.floats)
+    @property
+    def dimension(self) -> int:
+        return self.layout.dimension
 
-    @cached_property
-    def terms(self) -> Terms:
-        mapping = Map(self.geometry) if self.physical is self else self.domain.map
-        return Terms(self.physical.balance, mapping, self.has_pressure)
+    @property
+    def position(self) -> Expr:
+        return self.domain.map.position
+
+    @property
+    def volume_factor(self) -> Expr:
+        return self.domain.map.volume
+
+    @property
+    def surface_factor(self) -> Expr:
+        return self.domain.map.surface
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.domain.mesh
+
+    @property
+    def comm(self) -> Comm:
+        return self.domain.mesh.comm
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.domain.geometry
+
+    # Kept until the last callers read the objects above.
+
+    settled = with_conductor_values
+
+    @property
+    def floats(self) -> bool:
+        return self.has_free_constant
+
+    @property
+    def has_pressure(self) -> bool:
+        return self.pde.has_pressure
+
+    @property
+    def boundary(self) -> tuple[BoundaryPart, ...]:
+        return self.conditions
+
+    @property
+    def open_boundary(self) -> list[BoundaryPart]:
+        return [part.as_flux() for part in self.conditions if not part.has_given_value]
 
     @property
     def source(self) -> Expr:
@@ -89,98 +249,3 @@ class Problem:
     @property
     def step(self) -> np.ndarray | None:
         return None if self.loads.jump is None else self.loads.jump.values
-
-    @property
-    def conductors(self) -> list[Conductor]:
-        """The parts with a total flux."""
-        return [part for part in self.conditions if isinstance(part, Conductor)]
-
-    def with_conductor_values(self, values: Sequence[Expr]) -> "Problem":
-        """With the constant that was solved for on each of the `conductors`."""
-        if not values:
-            return self
-        solved = dict(zip(self.conductors, values, strict=True))
-        conditions = [
-            part.with_value(solved[part]) if isinstance(part, Conductor) else part
-            for part in self.conditions
-        ]
-        return replace(self, conditions=tuple(conditions))
-
-    settled = with_conductor_values
-
-    @property
-    def boundary(self) -> tuple[BoundaryPart, ...]:
-        return self.conditions
-
-    @property
-    def open_boundary(self) -> list[BoundaryPart]:
-        return [part.as_flux() for part in self.conditions if not part.has_given_value]
-
-    @property
-    def flow_weight(self) -> Expr:
-        weight = self.equation.flow_weight()
-        return ufl.as_ufl(1.0) if weight is None else weight
-
-    @cached_property
-    def norm_weights(self) -> np.ndarray:
-        """Each cell's factor on the squares of the estimator: |W| at its centre, if the weight W of
-        the flows varies in space, and else one. The norms are then those of the revolved body."""
-        weight = self.equation.flow_weight()
-        if weight is None or not extract_domains(ufl.as_ufl(weight)):
-            return np.ones(self.geometry.count)
-        return np.abs(sample(self.flow_weight, self.geometry.cells)[:, 0, 0])
-
-    @cached_property
-    def law(self) -> Law:
-        """The flux law of `equation`."""
-        if self.equation is self.balance.equation:
-            return self.balance.law
-        return Law(WeakForm(self.equation, self.mesh, self.shape))
-
-    @property
-    def weight(self) -> Expr:
-        """That of the energy norm, for cell kernels."""
-        return self.equation.diffusion if self.tangent is None else self.tangent
-
-    def form(self, law: Law, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
-        """The weak form that is solved, with this law's coefficients."""
-        return solved_form(law, q, u, p, v)
-
-    @property
-    def physical(self) -> "Problem":
-        """The problem before it was pulled back."""
-        return self
-
-    def flux(self, q: Expr) -> Expr:
-        """The flux in the domain, from that on the straight mesh."""
-        return q
-
-    @property
-    def position(self) -> Expr:
-        return self.domain.map.position
-
-    @property
-    def volume_factor(self) -> Expr:
-        """The domain's dx over the straight mesh's."""
-        return self.domain.map.volume
-
-    @property
-    def surface_factor(self) -> Expr:
-        """The same for ds."""
-        return self.domain.map.surface
-
-    @property
-    def mesh(self) -> Mesh:
-        return self.domain.mesh
-
-    @property
-    def comm(self) -> Comm:
-        return self.domain.mesh.comm
-
-    @property
-    def geometry(self) -> Geometry:
-        return self.domain.geometry
-
-    @property
-    def dimension(self) -> int:
-        return self.domain.geometry.dimension

@@ -15,7 +15,6 @@ from ..backend.local import cell_integrals, piecewise_constant
 from ..case.weights import for_each_row, has_rows, inverse, rows
 from .binder import as_matrix
 from .diffusivities import enclose_rows, mixing
-from .mapped import MappedProblem, with_weights_of
 from .problem import Problem
 
 RULE = 4
@@ -24,60 +23,77 @@ FLATTEST = 1e-12  # the least ratio of two eigenvalues in one cell
 
 def with_tangent(problem: Problem, q: Expr = None, u: Expr = None) -> Problem:
     """The problem with K at (q, u) for its diffusion. Without them, only a fixed K is taken."""
-    if isinstance(problem, MappedProblem):
-        physical = with_tangent(problem.physical, None if q is None else problem.flux(q), u)
-        return problem if physical is problem.physical else with_weights_of(physical, problem)
-    law = problem.law
-    if problem.tangent is not None or law.is_fickian:
+    physical = problem.physical
+    law = physical.law
+    if physical.tangent is not None or law.is_fickian:
         return problem
-    resistance, stated = _resistances(problem)
-    if is_zero(resistance - stated, law.unknowns):
+    resistance = _own_blocks(physical)
+    if is_zero(resistance - _fickian_blocks(physical), law.unknowns):
         return problem
     if q is not None:
-        resistance = ufl.replace(resistance, {law.q: q, law.u: u})
+        resistance = ufl.replace(resistance, {law.q: problem.flux(q), law.u: u})
     elif not terms(resistance).isdisjoint(law.unknowns):
         return problem
-    weight = piecewise_constant(problem.mesh, _inverted(problem, resistance))
-    diffusion = enclose_rows(weight, problem.geometry.cells)
-    # A cell on which A is rough leaves as much of its flux in doubt as before.
-    mean = (diffusion.mean.T / np.maximum(1 - mixing(problem.diffusion), FLATTEST)).T
-    diffusion = replace(diffusion, mean=mean, rough=problem.diffusion.rough)
-    return replace(problem, diffusion=diffusion, tangent=weight)
+    tangent = piecewise_constant(problem.mesh, _inverted(physical, resistance))
+    diffusion = enclose_rows(tangent, problem.geometry.cells)
+    # A cell on which A is rough leaves as much of its flux uncertain as before.
+    certain = np.maximum(1 - mixing(physical.diffusion), FLATTEST)
+    mean = (diffusion.mean.T / certain).T
+    diffusion = replace(diffusion, mean=mean, rough=physical.diffusion.rough)
+    return problem.with_pde(replace(physical.pde, diffusion=diffusion, tangent=tangent))
 
 
-def _resistances(problem: Problem) -> tuple[Expr, Expr]:
-    """Each component's block of the tangent, and what it would be for q = -A grad u.
+def _own_blocks(problem: Problem) -> Expr:
+    """Each component's block of -dG/dq.
 
     For a vector u it is the resistance to shear alone, as that to a pressure may be zero.
     """
-    matrix, d = problem.law.resistance, problem.dimension
-    count = len(matrix) // d
-    stated = for_each_row(lambda row: as_matrix(row, d), inverse(problem.equation.diffusion))
-    blocks = rows(stated) if has_rows(stated) else [stated] * count
-    if problem.equation.vector:
-        across = [(k, (k + 1) % d) for k in range(count)]
-        return (
-            ufl.as_vector([matrix[k * d + i][k * d + i] for k, i in across]),
-            ufl.as_vector([blocks[k][i, i] for k, i in across]),
-        )
-    own = [matrix[k * d + i][k * d + j] for k, i, j in np.ndindex(count, d, d)]
-    return from_entries(own, (*problem.shape, d, d)), (
-        ufl.as_tensor(blocks) if problem.shape else stated
-    )
+    matrix = problem.law.resistance
+    dimension = problem.dimension
+    if problem.layout.is_vector:
+        positions = [row * dimension + axis for row, axis in _shears(dimension)]
+        return ufl.as_vector([matrix[position][position] for position in positions])
+    entries = []
+    for component, i, j in np.ndindex(problem.layout.components, dimension, dimension):
+        first = component * dimension
+        entries.append(matrix[first + i][first + j])
+    return from_entries(entries, (*problem.shape, dimension, dimension))
+
+
+def _fickian_blocks(problem: Problem) -> Expr:
+    """What `_own_blocks` would be for q = -A grad u."""
+    dimension = problem.dimension
+    resistance = inverse(problem.equation.diffusion)
+    resistance = for_each_row(lambda row: as_matrix(row, dimension), resistance)
+    if not problem.shape:
+        return resistance
+    blocks = rows(resistance) if has_rows(resistance) else [resistance] * problem.layout.components
+    if problem.layout.is_vector:
+        return ufl.as_vector([blocks[row][axis, axis] for row, axis in _shears(dimension)])
+    return ufl.as_tensor(blocks)
+
+
+def _shears(dimension: int) -> list[tuple[int, int]]:
+    """An entry off the diagonal in each row of q."""
+    return [(row, (row + 1) % dimension) for row in range(dimension)]
 
 
 def _inverted(problem: Problem, resistance: Expr) -> np.ndarray:
-    """Where the law degenerates on a whole cell, as a power law does at rest, A stands in."""
-    shape, cells = resistance.ufl_shape, problem.geometry.cells
+    """The inverse of each block's mean on each cell, made symmetric and positive.
+
+    Where the law degenerates on a whole cell, as a power law does at rest, A stands in.
+    """
+    shape = resistance.ufl_shape
+    cells = problem.geometry.cells
     integrands = [resistance[index] for index in np.ndindex(shape)]
     means = cell_integrals(integrands, problem.mesh, RULE) / cells.measures[:, None]
     size = shape[-1] if len(shape) > 1 else 1
     blocks = means.reshape(len(cells), len(integrands) // size**2, size, size)
     blocks = (blocks + blocks.mT) / 2
-    usable = np.isfinite(blocks).all(axis=(2, 3)) & blocks.any(axis=(2, 3))
-    stated = np.eye(size) / problem.diffusion.least[:, None, None, None]
-    eigenvalues, axes = np.linalg.eigh(np.where(usable[..., None, None], blocks, stated))
+    is_usable = np.isfinite(blocks).all(axis=(2, 3)) & blocks.any(axis=(2, 3))
+    fickian = np.eye(size) / problem.diffusion.least[:, None, None, None]
+    eigenvalues, axes = np.linalg.eigh(np.where(is_usable[..., None, None], blocks, fickian))
     eigenvalues = np.abs(eigenvalues)
-    weights = 1 / np.maximum(eigenvalues, FLATTEST * eigenvalues.max(axis=2, keepdims=True))
-    values = (axes * weights[:, :, None]) @ axes.mT
+    inverses = 1 / np.maximum(eigenvalues, FLATTEST * eigenvalues.max(axis=2, keepdims=True))
+    values = (axes * inverses[:, :, None]) @ axes.mT
     return ((values + values.mT) / 2).reshape(len(cells), *shape)

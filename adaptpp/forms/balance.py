@@ -1,5 +1,6 @@
 """The strong form of a plugin's second equation, read from its weak form."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -7,46 +8,72 @@ import ufl
 from ufl.classes import Grad
 from ufl.core.expr import Expr
 
-from ..backend.algebra import entries, from_entries, generic, is_affine, is_zero, jacobian, unit
+from ..backend.algebra import entries, from_entries, generic, is_affine, is_zero, jacobian
 from ..backend.symbolic import expand, gradient
 from ..case.equation import Equation
-from ..case.weights import weighted
+from ..data.identity import Map
 from .law import Law
 from .weak import WeakForm
 
 
 class Balance:
-    """The operator L in L(q, u) = f, such as div q + c u. `law` is the first equation."""
+    """The operator L in L(q, u) = f, such as div q + c u. `law` is the first equation.
+
+    It is made in the physical domain. `pulled_back` gives det J L, for a flux on the straight mesh.
+    What kind of form it is stays as the plugin's own says.
+
+    Args:
+        equation: A plugin whose fields are UFL.
+        shape: That of u.
+    """
 
     def __init__(self, equation: Equation, mesh: ufl.Mesh, shape: tuple[int, ...]) -> None:
-        self.equation, self.diffusion = equation, equation.diffusion
-        self.dimension, self.shape = mesh.geometric_dimension, shape
+        self.equation = equation
+        self.diffusion = equation.diffusion
+        self.dimension = mesh.geometric_dimension
+        self.shape = shape
         self.weak = WeakForm(equation, mesh, shape)
         self.law = Law(self.weak)
-        self.q, self.u = self.weak.q, self.weak.u
+        self.q = self.weak.q
+        self.u = self.weak.u
         self.has_facet_terms = bool(self.weak.facet_integrals)
+        self._original: Balance | None = None
+        self._map: Map | None = None
+
+    def pulled_back(self, mapping: Map) -> "Balance":
+        if not mapping.is_curved:
+            return self
+        pulled = copy(self)
+        pulled.law = self.law.pulled_back(mapping)
+        pulled._original = self
+        pulled._map = mapping
+        return pulled
+
+    @property
+    def physical(self) -> "Balance":
+        """The one that this is pulled back from, or itself."""
+        return self._original or self
 
     def __call__(self, q: Expr, u: Expr, grad_q: Expr = None, grad_u: Expr = None) -> Expr:
         """L(q, u). The gradients are those of q and u unless they are given."""
-        state = {self.q: q, self.u: u}
-        for symbol, given in ((self.q, grad_q), (self.u, grad_u)):
-            state[Grad(symbol)] = (
-                gradient(state[symbol], self.dimension) if given is None else given
-            )
+        state = {
+            self.q: q,
+            self.u: u,
+            Grad(self.q): gradient(q, self.dimension) if grad_q is None else grad_q,
+            Grad(self.u): gradient(u, self.dimension) if grad_u is None else grad_u,
+        }
+        if self._original is not None:
+            return ufl.replace(self._pulled_strong, state)
         if self.has_facet_terms:
             return self.weak.strong(self.weak.v, state)
         return ufl.replace(self._strong, state)
 
     @cached_property
-    def _strong(self) -> Expr:
-        strong = self.weak.strong(self.weak.v)
-        return expand(strong) if Grad(self.weak.v) in self.weak.terms else strong
-
-    @cached_property
     def is_linear(self) -> bool:
         """Whether both equations are affine in q and u."""
-        on_facets = [part.integrand() for part in self.weak.facet_integrals]
-        return all(is_affine(part, (self.q, self.u)) for part in [self.weak.integrand, *on_facets])
+        integrands = [part.integrand() for part in self.weak.facet_integrals]
+        integrands.insert(0, self.weak.integrand)
+        return all(is_affine(integrand, self.law.unknowns) for integrand in integrands)
 
     @cached_property
     def is_standard(self) -> bool:
@@ -56,51 +83,52 @@ class Balance:
         """
         if self.shape or self.has_facet_terms or not (self.is_linear and self.law.is_fickian):
             return False
-        at_rest = self(*(ufl.zero(*symbol.ufl_shape) for symbol in (self.q, self.u)))
-        stated = self.equation.gradient(self.q) - Equation.gradient(self.equation, self.q)
-        overridden = type(self.equation).gradient is not Equation.gradient
-        return (
-            self.has_unit_divergence
-            and is_zero(at_rest, ())
-            and (not overridden or is_zero(stated, [self.q]))
-        )
+        at_rest = self.physical(ufl.zero(*self.q.ufl_shape), ufl.zero())
+        if not (self.has_unit_divergence and is_zero(at_rest, ())):
+            return False
+        if type(self.equation).gradient is Equation.gradient:
+            return True
+        change = self.equation.gradient(self.q) - Equation.gradient(self.equation, self.q)
+        return is_zero(change, [self.q])
 
     @cached_property
     def has_unit_divergence(self) -> bool:
         """Whether the only derivatives of q in L are div q, with a factor of exactly one."""
-        slopes, others = (self.weak.symbol((*self.q.ufl_shape, self.dimension)) for _ in range(2))
-        change = self(self.q, self.u, slopes) - self(self.q, self.u, others)
+        if self._original is not None:
+            return self._original.has_unit_divergence
+        first = self.weak.symbol(self._slopes_shape)
+        second = self.weak.symbol(self._slopes_shape)
+        change = self(self.q, self.u, first) - self(self.q, self.u, second)
         axis = ufl.Index()
-        divergence = [(slopes - others)[(*row, axis, axis)] for row in np.ndindex(self.shape)]
-        unknowns = self.q, self.u, slopes, others
+        divergence = [(first - second)[(*row, axis, axis)] for row in np.ndindex(self.shape)]
+        unknowns = (self.q, self.u, first, second)
         return is_zero(change - from_entries(divergence, self.shape), unknowns)
 
     @cached_property
     def is_self_adjoint(self) -> bool:
         """Whether it is linear, and G(q, u) . q* + B(q, u) u* is symmetric in the two states."""
+        if self._original is not None:
+            return self._original.is_self_adjoint
         if self.has_facet_terms or not (self.is_linear and self.has_unit_divergence):
             return False
-        state = self.law.unknowns
         dual_q = self.weak.symbol(self.q.ufl_shape)
         dual_u = self.weak.symbol(self.shape)
-        unknowns = (*state, dual_q, dual_u)
-        lower = _pairing(self.without_divergence(*state), dual_u)
-        swapped_lower = _pairing(self.without_divergence(dual_q, dual_u), self.u)
+        unknowns = (self.q, self.u, dual_q, dual_u)
+        lower = _pairing(self._without_divergence(self.q, self.u), dual_u)
+        swapped_lower = _pairing(self._without_divergence(dual_q, dual_u), self.u)
         if not is_zero(lower - swapped_lower, unknowns):
             return False
         if self.law.is_fickian:
             return True
-        law = _pairing(self.law.gradient(*state), dual_q)
+        law = _pairing(self.law.gradient(self.q, self.u), dual_q)
         swapped_law = _pairing(self.law.gradient(dual_q, dual_u), self.q)
         return is_zero(law - swapped_law, unknowns)
 
-    def without_divergence(self, q: Expr, u: Expr) -> Expr:
-        """B in L = div(W q) / W + B(q, u), with W the weight of the flows and G for grad u."""
-        flat = ufl.zero(*q.ufl_shape, self.dimension)
-        return self(q, u, flat, self.law.gradient(q, u)) - self.weight_term(q)
-
     def weight_term(self, q: Expr) -> Expr:
-        """q . grad W / W, by which div(W q) / W exceeds div q, for a balance that begins so."""
+        """q . grad W / W in the physical domain, by which div(W q) / W exceeds div q.
+
+        It is zero without a weight W of the flows, or if the balance does not begin with div q.
+        """
         weight = self.equation.flow_weight()
         if weight is None or not self.has_unit_divergence:
             return ufl.zero(*self.shape)
@@ -108,45 +136,51 @@ class Balance:
 
     def divergence_factor(self, q: Expr, u: Expr) -> Expr:
         """What multiplies div q in each component of L, as a mean over the axes."""
-        slopes = self.weak.symbol((*self.q.ufl_shape, self.dimension))
+        slopes = self.weak.symbol(self._slopes_shape)
         matrix = jacobian(self(self.q, self.u, slopes), slopes)
-        size, diagonal = self.dimension**2, slice(None, None, self.dimension + 1)
-        factors = [
-            sum(row[k * size : (k + 1) * size][diagonal]) / self.dimension
-            for k, row in enumerate(matrix)
-        ]
+        size = self.dimension**2
+        factors = []
+        for component, row in enumerate(matrix):
+            own_block = row[component * size : (component + 1) * size]
+            diagonal = own_block[:: self.dimension + 1]
+            factors.append(sum(diagonal) / self.dimension)
         state = {self.q: q, self.u: u, slopes: ufl.grad(q)}
         return ufl.replace(from_entries(factors, self.shape), state)
 
-    @cached_property
-    def reaction(self) -> Expr:
-        """c, where L is div q + b . grad u + c u. For a vector u, that of its first component."""
-        return self._response(unit(self.shape, (0,) * len(self.shape)), ufl.zero(*self.q.ufl_shape))
-
-    @cached_property
-    def velocity(self) -> Expr:
-        """b, in the same sense."""
-        slopes = (
-            unit(self.q.ufl_shape, (*[0] * len(self.shape), i)) for i in range(self.dimension)
-        )
-        return ufl.as_vector([self._response(ufl.zero(*self.shape), slope) for slope in slopes])
-
-    @cached_property
-    def spreading(self) -> Expr:
-        """div b."""
-        return ufl.tr(gradient(self.velocity, self.dimension))
-
-    def _response(self, value: Expr, slope: Expr) -> Expr:
-        flat = ufl.zero(*self.q.ufl_shape, self.dimension)
-        at_rest = self(0 * slope, 0 * value, flat, 0 * slope)
-        change = self(-weighted(slope, self.diffusion), value, flat, slope) - at_rest
-        return change[0] if self.shape else change
-
     def lower_terms(self, shift: Expr = None) -> Expr:
         """L without the derivatives of q, at a state with no special values, with u shifted."""
-        shape, u = self.q.ufl_shape, generic(self.shape, 2)
-        flat = ufl.zero(*shape, self.dimension)
-        return self(generic(shape, 1), u if shift is None else u + shift, flat, generic(shape, 3))
+        q = generic(self.q.ufl_shape, 1)
+        u = generic(self.shape, 2)
+        if shift is not None:
+            u = u + shift
+        return self(q, u, ufl.zero(*self._slopes_shape), generic(self.q.ufl_shape, 3))
+
+    @property
+    def _slopes_shape(self) -> tuple[int, ...]:
+        """That of the gradient of q."""
+        return (*self.q.ufl_shape, self.dimension)
+
+    @cached_property
+    def _strong(self) -> Expr:
+        strong = self.weak.strong(self.weak.v)
+        return expand(strong) if Grad(self.weak.v) in self.weak.terms else strong
+
+    @cached_property
+    def _pulled_strong(self) -> Expr:
+        mapping = self._map
+        assert mapping is not None
+        strong = self.physical(self.q, self.u)
+        values = {self.q: mapping.flux(self.q)}
+        if not self.has_unit_divergence:
+            return expand(mapping.volume * mapping.pulled(strong, values))
+        # det J times the physical divergence is that on the straight mesh.
+        values[Grad(self.q)] = ufl.zero(*self._slopes_shape)
+        return expand(ufl.div(self.q) + mapping.volume * mapping.pulled(strong, values))
+
+    def _without_divergence(self, q: Expr, u: Expr) -> Expr:
+        """B in L = div(W q) / W + B(q, u), with the law's G for grad u."""
+        flat = ufl.zero(*self._slopes_shape)
+        return self(q, u, flat, self.law.gradient(q, u)) - self.weight_term(q)
 
 
 def _pairing(first: Expr, second: Expr) -> Expr:

@@ -1,5 +1,6 @@
 """The flux law grad u = G(q, u, x), read from a plugin's first equation."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -12,17 +13,26 @@ from ..backend.algebra import entries, from_entries, is_zero, terms
 from ..backend.symbolic import expand
 from ..case.equation import Equation
 from ..case.exceptions import InputError
+from ..data.identity import Map
 from .weak import WeakForm
 
 CURE = "Write it as -(inner(G, p) + inner(u, div(p))) * dx, for the law grad u = G(q, u)."
 
 
 class Law:
-    """`is_plain` says that the first equation is self.constitutive(q, u, p), term for term."""
+    """It is made in the physical domain. Only `gradient` changes when it is `pulled_back`.
+
+    Attributes:
+        unknowns: The symbols q and u.
+        is_plain: Whether the first equation is self.constitutive(q, u, p), term for term.
+    """
 
     def __init__(self, weak: WeakForm) -> None:
-        self.weak, self.equation = weak, weak.equation
-        self.q, self.u = self.unknowns = weak.q, weak.u
+        self.weak = weak
+        self.equation = weak.equation
+        self.q = weak.q
+        self.u = weak.u
+        self.unknowns = (weak.q, weak.u)
         if weak.p not in weak.terms:
             raise InputError(
                 f"{weak.name}.form lacks its first equation. Add self.constitutive(q, u, p)."
@@ -30,11 +40,31 @@ class Law:
         self.is_plain = self._is_constitutive()
         self._gradient = self.equation.gradient(self.q) if self.is_plain else self._solved()
         self._is_default = self.is_plain and type(self.equation).gradient is Equation.gradient
-        if not self._is_default and Grad(self.q) in terms(expand(self._gradient)):
-            raise InputError(f"the first equation of {weak.name} differentiates q. {CURE}")
+        if not self._is_default:
+            self._refuse_derivatives(expand(self._gradient))
+        self._original: Law | None = None
+        self._map: Map | None = None
+
+    def pulled_back(self, mapping: Map) -> "Law":
+        """The law that gives the gradient on the straight mesh from the flux there."""
+        if not mapping.is_curved:
+            return self
+        pulled = copy(self)
+        pulled._original = self
+        pulled._map = mapping
+        return pulled
+
+    @property
+    def physical(self) -> "Law":
+        """The one that this is pulled back from, or itself."""
+        return self._original or self
 
     def gradient(self, q: Expr, u: Expr) -> Expr:
         """G(q, u)."""
+        if self._map is not None:
+            physical = self.physical.gradient(self.q, self.u)
+            state = {self.q: self._map.flux(q), self.u: u}
+            return self._map.straight_slope(self._map.pulled(physical, state))
         if self.is_plain:
             return self.equation.gradient(q)
         return ufl.replace(self._gradient, {self.q: q, self.u: u})
@@ -42,12 +72,13 @@ class Law:
     @cached_property
     def is_fickian(self) -> bool:
         """Whether the law is q = -A grad u, with the plugin's `diffusion` for A."""
-        return self._is_default or is_zero(
-            self._gradient - Equation.gradient(self.equation, self.q), self.unknowns
-        )
+        if self._is_default:
+            return True
+        return is_zero(self._gradient - Equation.gradient(self.equation, self.q), self.unknowns)
 
     @cached_property
     def holds_u(self) -> bool:
+        """Whether G depends on u."""
         return self.u in terms(self._gradient)
 
     @cached_property
@@ -62,15 +93,19 @@ class Law:
 
     def flux(self, slope: Expr, u: Expr) -> Expr:
         """The q with G(q, u) = slope, for an affine law that can be inverted."""
-        offset = self.gradient(ufl.zero(*slope.ufl_shape), u) - slope
-        matrix = [[ufl.replace(entry, {self.u: u}) for entry in row] for row in self.resistance]
-        right = [offset[index] for index in np.ndindex(slope.ufl_shape)]
-        return from_entries(algebra.solve_linear(matrix, right), slope.ufl_shape)
+        shape = slope.ufl_shape
+        offset = self.physical.gradient(ufl.zero(*shape), u) - slope
+        matrix = []
+        for row in self.resistance:
+            matrix.append([ufl.replace(entry, {self.u: u}) for entry in row])
+        right = [offset[index] for index in np.ndindex(shape)]
+        return from_entries(algebra.solve_linear(matrix, right), shape)
 
     def _is_constitutive(self) -> bool:
         """Signatures ignore the names of indices, and number the other terminals in order."""
         weak = self.weak
-        first = ufl.Form([i for i in weak.form.integrals() if weak.p in terms(i.integrand())])
+        tested = [part for part in weak.form.integrals() if weak.p in terms(part.integrand())]
+        first = ufl.Form(tested)
         try:
             model = Equation.constitutive(self.equation, weak.q, weak.u, weak.p)
         except ValueError:
@@ -82,22 +117,25 @@ class Law:
 
     def _solved(self) -> Expr:
         """The strong form is W grad u + R = 0, so G = -W^-1 R."""
-        weak, shape = self.weak, self.q.ufl_shape
+        weak = self.weak
+        shape = self.q.ufl_shape
         slope = weak.symbol(shape)
         strong = ufl.replace(expand(weak.strong(weak.p)), {Grad(self.u): slope})
-        if Grad(self.q) in terms(strong):
-            raise InputError(f"the first equation of {weak.name} differentiates q. {CURE}")
+        self._refuse_derivatives(strong)
+        fault = f"the first equation of {weak.name} does not give grad u from q. {CURE}"
+        if self.q not in terms(strong) or not algebra.is_affine(strong, [slope]):
+            raise InputError(fault)
+        rest = entries(-ufl.replace(strong, {slope: ufl.zero(*shape)}))
         try:
-            if self.q not in terms(strong) or not algebra.is_affine(strong, [slope]):
-                raise ZeroDivisionError
-            rest = entries(-ufl.replace(strong, {slope: ufl.zero(*shape)}))
             law = from_entries(algebra.solve_linear(algebra.jacobian(strong, slope), rest), shape)
         except ZeroDivisionError:
-            raise InputError(
-                f"the first equation of {weak.name} does not give grad u from q. {CURE}"
-            ) from None
+            raise InputError(fault) from None
         # The product rule leaves terms in u that cancel, as it does for u div(r p).
         other = weak.symbol(weak.shape)
         if is_zero(law - ufl.replace(law, {self.u: other}), (*self.unknowns, other)):
             return ufl.replace(law, {self.u: ufl.zero(*weak.shape)})
         return law
+
+    def _refuse_derivatives(self, expression: Expr) -> None:
+        if Grad(self.q) in terms(expression):
+            raise InputError(f"the first equation of {self.weak.name} differentiates q. {CURE}")

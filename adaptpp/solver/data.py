@@ -34,7 +34,7 @@ class Data:
         fixed: (cells, trace unknowns): whether the trace is given, or is that of a conductor.
         robin_cells: The sorted cells that have a facet with a transfer coefficient h.
         robin: (robin cells, trace unknowns, trace unknowns): <h lambda, mu>.
-        doubt: A bound on the error of quadrature in the total of the load and the outflow.
+        error_bound: A bound on the error of quadrature in the total of the load and the outflow.
     """
 
     load: np.ndarray
@@ -43,7 +43,7 @@ class Data:
     fixed: np.ndarray
     robin_cells: np.ndarray
     robin: np.ndarray
-    doubt: float
+    error_bound: float
 
 
 def integrate_data(problem: Problem, spaces: Spaces, weight: Expr) -> Data:

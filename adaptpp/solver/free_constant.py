@@ -84,7 +84,7 @@ class FreeConstant(Constraints):
     def _require_balance(self, excess: np.ndarray, allowed: float) -> None:
         """Refuse an excess beyond the `allowed` share of the data, and warn of a noticeable one."""
         weights = np.abs(self.coupling.forms.weight.at_centres)
-        quadrature_error = self.coupling.data.doubt * largest(self.comm, weights)
+        quadrature_error = self.coupling.data.error_bound * largest(self.comm, weights)
         worst = float(np.abs(excess).max())
         if worst > allowed * self.scale + quadrature_error and self.scale > 0:
             raise InputError(

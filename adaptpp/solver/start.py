@@ -1,7 +1,5 @@
 """Where Newton's method starts. A start is an array of (cells, local unknowns)."""
 
-from dataclasses import replace
-
 import numpy as np
 import ufl
 from firedrake import Function
@@ -11,7 +9,6 @@ from ..backend.internals import cell_values
 from ..backend.numbering import Numbering
 from ..backend.parallel import total
 from ..case.equation import Equation
-from ..forms.balance import Balance
 from .coupling import Coupling
 from .linear import Accuracy
 from .refinement import solve_linear
@@ -63,8 +60,6 @@ def cold_start(coupling: Coupling) -> np.ndarray:
 def _diffusive_flux(coupling: Coupling) -> np.ndarray:
     """The flux block of the solution of -div(A grad u) = f, with the problem's data."""
     problem = coupling.problem
-    equation = _Diffusion(problem.equation.diffusion)
-    balance = Balance(equation, problem.mesh, problem.shape)
-    linear = replace(problem, equation=equation, balance=balance, has_pressure=False)
+    linear = problem.derived(_Diffusion(problem.equation.diffusion))
     system = System(Coupling(linear, coupling.family), Accuracy(rough=True), is_constrained=False)
     return coupling.spaces.block(solve_linear(system).local, "flux")

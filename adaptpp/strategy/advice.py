@@ -47,7 +47,7 @@ def advise(problem: Problem, options: Options) -> None:
         )
     if options.family != "HDG" and problem.balance.is_linear:
         centre = reference.centroid(problem.dimension)
-        velocity = Pointwise(problem.balance.velocity, problem.geometry).sample(cells, centre)[:, 0]
+        velocity = Pointwise(problem.terms.transport, problem.geometry).sample(cells, centre)[:, 0]
         numbers = np.linalg.norm(velocity, axis=1) * cells.diameters / (2 * diffusion.greatest)
         if (peclet := largest(comm, numbers)) > PECLET:
             advice.append(

@@ -27,7 +27,7 @@ def test_a_conductor_between_insulators_is_solved_directly(contrast):
 @pytest.mark.parametrize("divisions", [2, 5, 30])
 def test_a_singular_system_is_refused_unless_a_rough_solution_will_do(divisions):
     problem = problem_on(Shape("square", divisions), source=1, boundary={"*": Flux(0)})
-    unpinned = replace(problem, floats=False)
+    unpinned = replace(problem, has_free_constant=False)
     with pytest.raises(SolveError, match="singular"):
         solve(unpinned, "BDM", 1)
     assert np.abs(solve(unpinned, "BDM", 1, Accuracy(rough=True)).u.dat.data_ro).min() > 1e10

@@ -4,7 +4,7 @@ They leave only through the Dirichlet boundary. Callers measure their divergence
 the solve.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import comb
 
 import numpy as np
@@ -13,12 +13,11 @@ from firedrake import Function
 from ufl.core.expr import Expr
 
 from ...backend.local import cell_integrals, piecewise_constant
+from ...backend.numbers import Number
 from ...backend.parallel import total
-from ...binding.bind import bind_unmapped
-from ...binding.binder import Binder
 from ...binding.conditions import GivenFlux, GivenValue
+from ...binding.loads import Loads
 from ...binding.problem import Problem
-from ...case.case import Case, Flux
 from ...case.equation import Equation
 from ...case.exceptions import SolveError
 from ...case.fields import Field
@@ -70,19 +69,14 @@ def absorbed_flux(
 def _solve(
     problem: Problem, equation: Equation, source: Function, walls: list[bool], floats: bool
 ) -> Function:
-    case = Case(equation, problem.mesh, source=source, boundary={"*": Flux(0)})
-    auxiliary, degree = (
-        bind_unmapped(case, Binder(problem.domain, allow_functions=True)),
-        source.ufl_element().degree(),
-    )
+    degree = source.ufl_element().degree()
     boundary = [
-        (GivenFlux if is_wall else GivenValue)(part.name, part.facets, auxiliary.boundary[0].data)
+        (GivenFlux if is_wall else GivenValue)(part.name, part.facets, Number(0))
         for part, is_wall in zip(problem.boundary, walls, strict=True)
     ]
+    auxiliary = problem.derived(equation, Loads(source), boundary, floats, mapped=False)
     try:
-        flux = solve(
-            replace(auxiliary, conditions=tuple(boundary), floats=floats), "RT", degree + 1
-        ).q
+        flux = solve(auxiliary, "RT", degree + 1).q
     except SolveError:
         raise NoBoundError("the domain is not connected") from None
     nodes, on_facet = (

@@ -63,7 +63,7 @@ def certify(
 
     degree = s.ufl_element().degree()
     if not coefficients.is_pure_diffusion:
-        b, c = problem.balance.velocity, problem.balance.reaction
+        b, c = problem.terms.velocity, problem.terms.reaction
         balance = ufl.div(q) + ufl.dot(b, ufl.grad(s)) + c * s
         residual = balance_integrals(
             problem, problem.source_without_discs - balance, degree - 1, indicators, degree

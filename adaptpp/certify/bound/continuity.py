@@ -34,7 +34,7 @@ ROUND_OFF = 1e-9
 
 def check_velocity(problem: Problem) -> None:
     """A velocity that jumps has a divergence which its values in the cells do not show."""
-    velocity, cells = problem.physical.balance.velocity, problem.geometry.cells
+    velocity, cells = problem.physical.terms.velocity, problem.geometry.cells
     if _is_one_formula(velocity, cells):
         return
     data = Pointwise(velocity, problem.geometry)

@@ -63,22 +63,22 @@ def coercivity(problem: Problem) -> Coercivity:
         raise NoBoundError("the form is not that of -div(A grad u) + b . grad u + c u = f")
     if not problem.diffusion.is_enclosed:
         raise NoBoundError("the diffusion cannot be bounded away from zero and infinity")
-    reaction = extremes(balance.reaction, cells, np.inf).magnitudes[:, 0]
-    speed = np.linalg.norm(extremes(balance.velocity, cells, np.inf).magnitudes, axis=1)
+    reaction = extremes(problem.terms.reaction, cells, np.inf).magnitudes[:, 0]
+    speed = np.linalg.norm(extremes(problem.terms.velocity, cells, np.inf).magnitudes, axis=1)
     if anywhere(comm, ~np.isfinite(reaction + speed)):
         raise NoBoundError("the reaction or the velocity is unbounded, or too wild to enclose")
     # Round-off may leave the normal part of a velocity just below zero.
     slack = 1e-10 * largest(comm, speed)
-    divergence = balance.spreading if slack else 0
+    divergence = problem.terms.spreading if slack else 0
     harmless = (
         GREATEST_DEFICIT * smallest(comm, problem.diffusion.least) / problem.geometry.length**2
     )
-    mass = extremes(balance.reaction - divergence / 2, cells, harmless)
+    mass = extremes(problem.terms.reaction - divergence / 2, cells, harmless)
     if anywhere(comm, ~(mass.least >= -harmless)):
         raise NoBoundError(NOT_COERCIVE)
 
     boundary, transfer = {}, {}
-    outflow = ufl.dot(balance.velocity, ufl.FacetNormal(problem.mesh)) / 2 if slack else 0
+    outflow = ufl.dot(problem.terms.velocity, ufl.FacetNormal(problem.mesh)) / 2 if slack else 0
     for part in problem.open_boundary:
         h = 0 if part.transfer is None else part.transfer
         least = extremes(h + outflow, part.facets, slack).low[:, 0]

@@ -113,9 +113,7 @@ def as_multiple(
         part = side.part if side.part.has_given_value else side.part.as_flux()
         constant = 1 if part.has_given_value else 0 if part.transfer is None else -part.transfer
         rows.append(([part.data, constant, dual.data], part.facets))
-    rows.append(
-        ([problem.source, problem.balance.reaction, adjoint.source], problem.geometry.cells)
-    )
+    rows.append(([problem.source, problem.terms.reaction, adjoint.source], problem.geometry.cells))
 
     values = []
     for entries, simplices in rows:

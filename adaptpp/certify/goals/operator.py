@@ -10,7 +10,7 @@ diffusive flux for q*, which keeps the bound and the upwinding.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,14 +21,11 @@ from ufl.core.expr import Expr
 from ...backend.algebra import from_entries, is_zero, jacobian, terms
 from ...backend.symbolic import gradient
 from ...binding.coefficients import with_fields
-from ...binding.diffusivities import discretise_rows
-from ...binding.mapped import MappedProblem
 from ...binding.problem import Problem
 from ...case.equation import Equation
 from ...case.exceptions import InputError
 from ...case.fields import Field
 from ...data.extremes import vanishes
-from ...forms.balance import Balance
 
 
 class Operator:
@@ -50,7 +47,7 @@ class Operator:
         if self.physical is not self:
             self.is_own_adjoint: bool = self.physical.is_own_adjoint
         elif self.is_standard:
-            self.is_own_adjoint = vanishes(balance.velocity, problem.geometry.cells)
+            self.is_own_adjoint = vanishes(problem.terms.velocity, problem.geometry.cells)
         else:
             self.is_own_adjoint = self._is_symmetric()
         self.has_total_flux = not (self.is_standard or self.is_own_adjoint)
@@ -75,7 +72,7 @@ class Operator:
         if self.is_own_adjoint or self.problem.equation.vector:
             return None
         if self.is_standard:
-            return self.problem.balance.velocity
+            return self.problem.terms.velocity
         if self.physical is not self:
             velocity, mapping = self.physical.velocity, self.problem.domain.map
             return None if velocity is None else mapping.straight_flux(mapping.pulled(velocity))
@@ -104,29 +101,23 @@ class Operator:
 
     def adjoint(self, problem: Problem, q: Expr, u: Expr) -> Problem:
         """`problem` with the adjoint's equation, linearised at (q, u), and not yet its data."""
-        problem = replace(problem, exact=None, exact_flux=None)
         if self.is_own_adjoint:
-            return problem
-        if isinstance(problem, MappedProblem):
-            other = self.physical.adjoint(problem.physical, problem.flux(q), u)
-            return replace(problem, equation=other.equation, balance=other.balance, original=other)
+            return problem.derived()
+        physical, flux = problem.physical, problem.flux(q)
         if self.is_standard:
-            velocity, reaction = problem.balance.velocity, problem.balance.reaction
-            rate = reaction - ufl.tr(gradient(velocity, problem.dimension))
-            given, equation, _ = discretise_rows(
-                _Upstream(problem.diffusion.given, -velocity, rate), problem.geometry.cells
+            rate = physical.terms.reaction - physical.terms.spreading
+            return problem.derived(
+                _Upstream(physical.diffusion.given, -physical.terms.velocity, rate)
             )
-        else:
-            primal = problem.equation
-            given = equation = with_fields(
-                _Linearised(primal.diffusion),
-                derivatives=lambda *dual: self._derivatives(q, u, *dual),
-                weight=primal.flow_weight(),
-                vector=primal.vector,
-                components=primal.components,
-            )
-        balance = Balance(given, problem.mesh, problem.shape)
-        return replace(problem, equation=equation, balance=balance)
+        primal = problem.equation
+        equation = with_fields(
+            _Linearised(primal.diffusion),
+            derivatives=lambda *dual: self.physical._derivatives(flux, u, *dual),
+            weight=primal.flow_weight(),
+            vector=primal.vector,
+            components=primal.components,
+        )
+        return problem.derived(equation)
 
     def _derivatives(self, q: Expr, u: Expr, flux: Expr, z: Expr) -> list[Expr]:
         symbols = self.law.unknowns
