@@ -34,12 +34,21 @@ CAPTIONS = {
     "Convergence": "Values that are only round-off are left out. A goal is drawn as its distance "
     "from the last value, on a logarithmic scale to both sides.",
 }
-GUARANTEED = (
+WHAT_IS_BOUNDED = (
     "The bound is on the error of the flux in the energy norm, over the whole domain. It is "
-    "proved, has no unknown constant, and covers an inexact linear solve.",
+    "proved, has no unknown constant, and covers an inexact linear solve."
+)
+FOR_THE_MESH = (
     "It holds for the case as listed below, on the domain that the mesh describes. It does not "
-    "cover a difference between that and the drawing, or errors of the model and its data.",
-    "It does not cover round-off, or a feature narrower than about 1e-13 of a cell.",
+    "cover a difference between that and the shape that was meant."
+)
+FOR_THE_DRAWING = (
+    "It holds for the case as listed below, and includes a share for the distance between the "
+    "mesh and the drawing. If that share is only estimated, the summary above says so."
+)
+NOT_COVERED = (
+    "It does not cover errors of the model and its data, round-off, or a feature narrower than "
+    "about 1e-13 of a cell.",
     "It is no bound on a flow or a probe.",
 )
 GOAL_TERMS = (
@@ -100,7 +109,11 @@ def _terms(facts: Facts, row: Row) -> list[str]:
             f"Nothing here is guaranteed, as {facts.no_bound}.",
             "The error figures are estimates. The true error may be larger.",
         ]
-    return [*GUARANTEED, GOAL_TERMS] if facts.goals else list(GUARANTEED)
+    has_drawing = math.isfinite(row.get(DRAWING, math.nan))
+    terms = [WHAT_IS_BOUNDED, FOR_THE_DRAWING if has_drawing else FOR_THE_MESH, *NOT_COVERED]
+    if facts.goals:
+        terms.append(GOAL_TERMS)
+    return terms
 
 
 def _flows(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:

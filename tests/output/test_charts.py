@@ -235,6 +235,6 @@ def test_any_goal_gets_its_panel(value, error):
 def test_goals_and_lines_without_a_chart_are_counted():
     goals = {f"${name}_$": "1" for name in "abcdefgh"}
     found = texts(convergence.convergence_page(history(), goals))
-    assert {"$e_$ = 1", "history.csv has 3 more goals"} < set(found)
+    assert {"$e_$ = 1", "history.csv has all 8 goals"} < set(found)
     table = pd.DataFrame({"line": np.arange(12) // 2 + 1, "distance": 6 * [0, 1], "nu": 20.0})
-    assert "lines.csv has 2 more lines" in texts(profiles_page(table))
+    assert "lines.csv has all 6 lines" in texts(profiles_page(table))

@@ -10,7 +10,7 @@ from ...case.columns import DRAWING, Column, GoalColumns, Row
 from ..painting.survey import NU_H, SUBSCRIPT_H
 from .colours import SERIES
 from .panel import Page, Panel, printable
-from .ticks import logarithmic_ticks, with_exponent
+from .ticks import MINUS, logarithmic_ticks, with_exponent
 
 
 class Curve(NamedTuple):
@@ -45,7 +45,7 @@ def convergence_page(rows: Sequence[Row], goals: Mapping[str, str]) -> Page:
     for name, colour in zip(goals, SERIES[:MOST_GOALS], strict=False):
         panels.append(_goal(rows, name, goals[name], colour))
     if len(goals) > MOST_GOALS:
-        panels[-1].note(f"history.csv has {len(goals) - MOST_GOALS} more goals")
+        panels[-1].note(f"history.csv has all {len(goals)} goals")
     return Page(panels)
 
 
@@ -125,11 +125,12 @@ def _scale_around(panel: Panel, last: float, errors: np.ndarray, distances: np.n
     count = math.floor(math.log10(reach)) + 1 - first
     stride = math.ceil(count / MOST_TICKS)
     digits = 2 + math.floor(math.log10(max(abs(last), least))) - first
-    ticks = {0.0: f"{last:.{digits}g}"}
+    ticks = {0.0: f"{last:.{digits}g}".replace("-", MINUS)}
     for exponent in range(first, first + count, stride):
         distance = 10.0**exponent
-        ticks[distance] = "+" + with_exponent(distance)
-        ticks[-distance] = with_exponent(-distance)
+        label = f"{distance:g}" if abs(exponent) <= 3 else with_exponent(distance)
+        ticks[distance] = "+" + label
+        ticks[-distance] = MINUS + label
     panel.axes.set_yscale("symlog", linthresh=10.0**first, linscale=stride)
     panel.axes.set_yticks(list(ticks), list(ticks.values()))
     panel.axes.set_yticks([], minor=True)

@@ -13,7 +13,7 @@ from ..painting.views import View
 from . import shading
 from .colours import GREY, INK
 from .panel import Panel, printable
-from .ticks import linear_ticks, logarithmic_ticks
+from .ticks import MINUS, linear_ticks, logarithmic_ticks
 
 Points = Mapping[str, Sequence[float]]
 MAX_NAMED = 40  # probes or wells
@@ -116,7 +116,7 @@ def _label_edge(panel: Panel, view: View, axis: int) -> None:
     low, high = view.box[:, axis]
     decimals = 3 - int(np.floor(np.log10(high - low)))
     for fraction, value in ((0.02, low), (0.98, high)):
-        text = f"{round(value, decimals) + 0:.10g}".replace("-", "\N{MINUS SIGN}")
+        text = f"{round(value, decimals) + 0:.10g}".replace("-", MINUS)
         panel.label(start + fraction * (end - start) + 15 * outward, text, **alignment)
 
 

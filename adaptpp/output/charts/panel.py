@@ -35,9 +35,11 @@ STYLE = {
     "text.parse_math": False,  # names are the user's, and may have dollar signs
     "font.size": 16.5,
     "text.color": INK,
+    "axes.axisbelow": True,
     "axes.edgecolor": GREY,
     "axes.facecolor": "none",
     "axes.labelcolor": GREY,
+    "axes.labelpad": 7,
     "axes.linewidth": 1,
     "axes.spines.right": False,
     "axes.spines.top": False,

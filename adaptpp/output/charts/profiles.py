@@ -21,7 +21,7 @@ def profiles_page(table: pd.DataFrame) -> Page:
     lines = list(table.groupby("line"))
     panels = [_profile(int(number), rows, names) for number, rows in lines[:MOST_LINES]]
     if len(lines) > MOST_LINES:
-        panels[-1].note(f"lines.csv has {len(lines) - MOST_LINES} more lines")
+        panels[-1].note(f"lines.csv has all {len(lines)} lines")
     return Page(panels)
 
 

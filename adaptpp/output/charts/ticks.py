@@ -7,6 +7,8 @@ from matplotlib.ticker import LogLocator, MultipleLocator, NullLocator
 
 from ..painting.views import round_step
 
+MINUS = "\N{MINUS SIGN}"
+MOST_STEPS = 9
 DIGIT_WIDTH = 10  # pixels
 LINE_HEIGHT = 38  # the least distance of the labels on an upright axis
 
@@ -21,7 +23,7 @@ def linear_ticks(axis: Axis, pixels: int) -> None:
         if 1e-4 < size < 1e8:  # they are written in full
             digits = max(digits, math.log10(size), 2 - math.log10(high - low))
         room = round(DIGIT_WIDTH * (digits + 5))
-    step = round_step((high - low) * min(room / pixels, 1))
+    step = round_step((high - low) * min(max(room / pixels, 1 / MOST_STEPS), 1))
     if math.floor(high / step) >= math.ceil(low / step):
         axis.set_major_locator(MultipleLocator(step))
     else:
@@ -48,4 +50,4 @@ def with_exponent(value: float) -> str:
     """Such as 2e-5, with a true minus sign."""
     mantissa, exponent = f"{value:.3e}".split("e")
     text = f"{float(mantissa):g}e{int(exponent)}".removesuffix("e0")
-    return text.replace("-", "\N{MINUS SIGN}")
+    return text.replace("-", MINUS)
