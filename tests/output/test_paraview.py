@@ -149,6 +149,6 @@ def test_outputs_of_any_name_and_kind_arrive(tmp_path):
     ],
 )
 def test_bad_outputs_are_refused_before_the_solve(tmp_path, monkeypatch, outputs, message):
-    monkeypatch.delattr("adaptpp.loop.compute_level")
+    monkeypatch.delattr("adaptpp.loop.solve")
     with pytest.raises(InputError, match=message):
         adapt(with_outputs(outputs), output=tmp_path)
