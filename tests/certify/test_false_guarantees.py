@@ -200,14 +200,18 @@ def test_a_tiny_jump_in_the_diffusion_leaves_a_thin_absorber_resolved(jump):
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
-def test_an_exact_solution_with_only_flux_conditions_keeps_its_level(solver):
-    tensor = np.array([[1.5, 0.5, -0.25], [0.5, 2, 0.75], [-0.25, 0.75, 1]])
+@pytest.mark.parametrize(
+    "tensor",
+    [np.diag([1, 1, 1000]), np.array([[1442, -57, 654], [-57, 11859, 3524], [654, 3524, 1619]])],
+)
+def test_an_exact_solution_with_only_flux_conditions_keeps_its_level(tensor, solver):
+    """Nothing fixes the constant in the reconstruction, and its residual is all round-off."""
     slab = Shape("cube", (4, 2, 1), (1, 1, 0.25))
     goals = {"end": Mean(on="right")}
-    case = Case(Poisson(tensor), slab, exact="1 - x", boundary={"*": Flux()}, goals=goals)
+    case = Case(Poisson(tensor / 1024), slab, exact="1 - x", boundary={"*": Flux()}, goals=goals)
     result = run(case, solver=solver, levels=1)
     assert_holds(result, "end", -0.5)
-    assert result.history["bound"].iloc[0] < 1e-8
+    assert result.history["bound"].iloc[0] < 1e-6
 
 
 def test_a_thick_tube_in_3d():
