@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from .backend.memory import older_objects_frozen
 from .binding.bind import bind
 from .binding.tangent import with_tangent
 from .case.case import Case
@@ -132,7 +133,7 @@ def run(
 ) -> Result:
     """Run the loop to its end. `watch` sees each level once it is recorded."""
     session = Session(case, options, start)
-    with session.recorder, session.working():
+    with older_objects_frozen(), session.recorder, session.working():
         levels = solve_levels(session)
         level = next(levels)
         watch(level)

@@ -159,12 +159,12 @@ def marked_cells(answer: object, result: Result) -> np.ndarray:
     """For each owned cell, whether a rule's `answer` for this result marks it. Collective."""
     comm = result.mesh.comm
     wanted = space_of(result.mesh, "DG", 0).ufl_element()
+    cure = 'Fill one like result.squares("eta") with values that are nonzero where to refine.'
 
     def require_marks() -> None:
-        cure = 'Return Function(result.indicators.function_space()), or result.squares("eta"),'
-        cure += " with values that are nonzero where to refine."
         if not isinstance(answer, Function):
-            raise InputError(f"the marking rule returned {type(answer).__name__}. {cure}")
+            kind = type(answer).__name__
+            raise InputError(f"the marking rule returned {kind}, which is no Function. {cure}")
         if answer.function_space().mesh().unique() is not result.mesh:
             raise InputError(f"the marking rule's Function is not on this level's mesh. {cure}")
         if answer.ufl_element() != wanted:

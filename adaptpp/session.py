@@ -7,7 +7,6 @@ from contextlib import contextmanager
 import numpy as np
 from firedrake.petsc import garbage_cleanup
 
-from .backend.memory import older_objects_frozen
 from .backend.parallel import failing_together
 from .binding.anchors import require_anchors
 from .binding.bind import bind
@@ -65,12 +64,8 @@ class Session:
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """The context in which levels are computed."""
-        with (
-            older_objects_frozen(),
-            failing_together(self.comm),
-            self.interruptions.catching_signals(),
-        ):
+        """While levels are computed, a failure reaches every rank and a signal ends the run."""
+        with failing_together(self.comm), self.interruptions.catching_signals():
             yield
 
     def bind_first_mesh(self) -> Problem:

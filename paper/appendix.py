@@ -28,37 +28,53 @@ class Biorthogonal:
 
 def edge_moment(function: sp.Expr, edge: int, end: int, length: sp.Expr) -> sp.Expr:
     """The integral over an edge, against the linear function that is one at one of its ends."""
-    step, (first, second) = sp.Symbol("step"), EDGES[edge]
+    step = sp.Symbol("step")
+    first, second = EDGES[edge]
     point = VERTICES[first] + step * (VERTICES[second] - VERTICES[first])
     on_edge = function.subs({s: point[0], t: point[1]}, simultaneous=True)
-    return length * sp.integrate(on_edge * (step if end else 1 - step), (step, 0, 1))
+    weight = step if end == 1 else 1 - step
+    return length * sp.integrate(on_edge * weight, (step, 0, 1))
 
 
 def cell_integral(function: sp.Expr) -> sp.Expr:
     return sp.integrate(sp.expand(function), (t, 0, 1 - s), (s, 0, 1))
 
 
+def edge_moments(functions: list[sp.Expr], edge: int, length: sp.Expr) -> list[list[sp.Expr]]:
+    """A row for each end of the edge, with an entry for each function."""
+    rows = []
+    for end in (0, 1):
+        rows.append([edge_moment(function, edge, end, length) for function in functions])
+    return rows
+
+
+def gram(cubics: list[sp.Expr], lengths: tuple[sp.Expr, ...]) -> sp.Matrix:
+    """The six edge functions against the cubics, on a triangle whose edges have these lengths."""
+    rows = []
+    for edge, length in enumerate(lengths):
+        rows += edge_moments(cubics, edge, length)
+    return sp.simplify(sp.Matrix(rows))
+
+
 def construct() -> Biorthogonal:
-    cubics, systems = [], []
+    """On each edge, two combinations of its three bubbles have moments (1, 0) and (0, 1), and
+    mean zero."""
+    cubics = []
+    systems = []
     for edge, (first, second) in enumerate(EDGES):
-        a, b = BARYCENTRIC[first], BARYCENTRIC[second]
+        a = BARYCENTRIC[first]
+        b = BARYCENTRIC[second]
         bubbles = [a * b, a**2 * b, a * b**2]
-        rows = [
-            [edge_moment(f, edge, end, REFERENCE_LENGTHS[edge]) for f in bubbles] for end in (0, 1)
-        ]
-        systems.append(sp.Matrix([*rows, [cell_integral(f) for f in bubbles]]))
-        cubics += list(sp.Matrix([bubbles]) * systems[-1].inv()[:, :2])
+        moments = edge_moments(bubbles, edge, REFERENCE_LENGTHS[edge])
+        system = sp.Matrix([*moments, [cell_integral(bubble) for bubble in bubbles]])
+        cubics += list(sp.Matrix([bubbles]) * system.inv()[:, :2])
+        systems.append(system)
 
-    def gram(lengths: tuple[sp.Expr, ...]) -> sp.Matrix:
-        pairs = [
-            [edge_moment(f, edge, end, lengths[edge]) for f in cubics]
-            for edge in range(3)
-            for end in (0, 1)
-        ]
-        return sp.simplify(sp.Matrix(pairs))
-
-    means = [cell_integral(cubic) for cubic in cubics]
     equilateral = (sum(REFERENCE_LENGTHS) / 3,) * 3
     return Biorthogonal(
-        systems[0].det(), systems[0].inv()[:, :2], gram(REFERENCE_LENGTHS), means, gram(equilateral)
+        determinant=systems[0].det(),
+        coefficients=systems[0].inv()[:, :2],
+        gram=gram(cubics, REFERENCE_LENGTHS),
+        means=[cell_integral(cubic) for cubic in cubics],
+        mapped_gram=gram(cubics, equilateral),
     )

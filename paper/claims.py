@@ -40,7 +40,7 @@ class Claim:
 def claims(studies: Studies) -> dict[str, list[Claim]]:
     return {
         "Rates": [claim for group in studies.values() for claim in _rates(group)],
-        "Effectivity and saturation": list(_constants(studies)),
+        "Effectivity and saturation": [*_effectivity(studies), *_saturation(studies)],
         "Local efficiency": list(_local_efficiency(studies)),
         "Meshes": [_cell_counts(studies[case][-1]) for case in ADAPTIVE],
         "Appendix A": list(_appendix()),
@@ -52,47 +52,50 @@ def _listed(values: Sequence[float], style: str) -> str:
 
 
 def _rates(group: list[Study]) -> Iterator[Claim]:
+    """Those of one case, which has a study for each degree."""
     case = group[0].case
     for column, name in RATES.items():
-        stalled = [s for s in group if (case, column) == ("advection", "err_u_l2") and s.degree < 3]
-        converging = group[len(stalled) :]
-        for studies, expected in (
-            (stalled, [0] * len(stalled)),
-            (converging, [study.expected_rate(column) for study in converging]),
-        ):
-            if studies:
-                measured = [study.rate(column) for study in studies]
-                degrees = _listed([study.degree for study in studies], "d")
-                remark = " does not converge" if studies is stalled else ""
-                close = all(
-                    abs(a - b) <= RATE_TOLERANCE for a, b in zip(measured, expected, strict=True)
-                )
-                yield Claim(
-                    f"{case}: {name}{remark}, p = {degrees}",
-                    _listed(expected, "d"),
-                    _listed(measured, ".2f"),
-                    close,
-                )
+        converging = group
+        if case == "advection" and column == "err_u_l2":
+            stalled = [study for study in group if study.degree < 3]
+            converging = [study for study in group if study.degree >= 3]
+            text = f"{case}: {name} does not converge"
+            yield _rate_claim(text, stalled, column, [0] * len(stalled))
+        expected = [study.expected_rate(column) for study in converging]
+        yield _rate_claim(f"{case}: {name}", converging, column, expected)
 
 
-def _constants(studies: Studies) -> Iterator[Claim]:
+def _rate_claim(text: str, studies: list[Study], column: str, expected: list[int]) -> Claim:
+    measured = [study.rate(column) for study in studies]
+    degrees = _listed([study.degree for study in studies], "d")
+    pairs = zip(measured, expected, strict=True)
+    holds = all(abs(rate - wanted) <= RATE_TOLERANCE for rate, wanted in pairs)
+    return Claim(f"{text}, p = {degrees}", _listed(expected, "d"), _listed(measured, ".2f"), holds)
+
+
+def _effectivity(studies: Studies) -> Iterator[Claim]:
     for case, group in studies.items():
         last = [study.history["effectivity"].iloc[-1] for study in group]
         changes = [
             study.tail["effectivity"].max() / study.tail["effectivity"].min() - 1 for study in group
         ]
+        remark = " (the paper is silent)" if case in ADAPTIVE else ""
         yield Claim(
-            f"{case}: the effectivity settles" + " (the paper is silent)" * (case in ADAPTIVE),
+            f"{case}: the effectivity settles{remark}",
             f"varies by under {SETTLED:.0%}",
             f"{_listed(last, '.3f')}; varies by {_listed(changes, '.1%')}",
             max(changes) < SETTLED,
             required=case not in ADAPTIVE,
         )
+
+
+def _saturation(studies: Studies) -> Iterator[Claim]:
     for case, group in studies.items():
         greatest = [study.history["saturation"].max() for study in group]
         last = [study.history["saturation"].iloc[-1] for study in group]
+        remark = " (the paper assumes it)" if case in ADAPTIVE else ""
         yield Claim(
-            f"{case}: δ < 1 on every level" + " (the paper assumes it)" * (case in ADAPTIVE),
+            f"{case}: δ < 1 on every level{remark}",
             "< 1",
             f"at most {_listed(greatest, '.3f')}; last {_listed(last, '.3f')}",
             max(greatest) < 1,
@@ -124,10 +127,8 @@ def _local_efficiency(studies: Studies) -> Iterator[Claim]:
 
 
 def _cell_counts(study: Study) -> Claim:
-    measured, expected = (
-        [len(cells) for cells in study.meshes.values()],
-        CELLS_IN_THE_PAPER[study.case],
-    )
+    measured = [len(cells) for cells in study.meshes.values()]
+    expected = CELLS_IN_THE_PAPER[study.case]
     text = f"{study.case}: cells on levels 0, 5, 10 for p = 3 (the paper gives no θ)"
     return Claim(
         text, _listed(expected, "d"), _listed(measured, "d"), measured == expected, required=False
@@ -142,7 +143,8 @@ def _appendix() -> Iterator[Claim]:
         f"det = {result.determinant}",
         result.determinant != 0,
     )
-    beta, gamma = (tuple(result.coefficients[:, column]) for column in (0, 1))
+    beta = tuple(result.coefficients[:, 0])
+    gamma = tuple(result.coefficients[:, 1])
     defect = max(map(abs, [*result.gram - sp.eye(6), *result.means]))
     yield Claim(
         "six cubics of zero mean are biorthogonal to the edge functions on the reference triangle",

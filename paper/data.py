@@ -15,6 +15,8 @@ FIT_RANGE = 8
 
 @dataclass(frozen=True)
 class Study:
+    """One run. `meshes` has some levels' triangles, as (cells, 3, 2) arrays of vertices."""
+
     case: str
     degree: int
     history: pd.DataFrame
@@ -23,13 +25,16 @@ class Study:
     @property
     def tail(self) -> pd.DataFrame:
         """The levels with at least an eighth of the last one's cells."""
-        return self.history[self.history["cells"] * FIT_RANGE >= self.history["cells"].iloc[-1]]
+        cells = self.history["cells"]
+        return self.history[cells * FIT_RANGE >= cells.iloc[-1]]
 
     def rate(self, column: str) -> float:
         """The least-squares order in cells^(-1/2) over the tail."""
-        return -2 * np.polyfit(np.log(self.tail["cells"]), np.log(self.tail[column]), 1)[0]
+        slope, _ = np.polyfit(np.log(self.tail["cells"]), np.log(self.tail[column]), 1)
+        return -2 * slope
 
     def expected_rate(self, column: str) -> int:
+        """The order that the paper proves or observes."""
         if column == "err_u_l2":
             return self.degree
         if column == "err_nu_l2" and (self.degree > 1 or self.case == "lshape"):

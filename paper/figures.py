@@ -44,13 +44,8 @@ def figures(studies: Studies) -> Iterator[tuple[str, str, Figure]]:
         _uniform_rates(smooth),
     )
     figure, panels = _panels(1, 2)
-    for axes, column, title in zip(
-        panels,
-        ("effectivity", "saturation"),
-        ("(a) Effectivity index", "(b) Saturation constant"),
-        strict=True,
-    ):
-        _by_degree(axes, smooth, column, title, logarithmic=False)
+    _by_degree(panels[0], smooth, "effectivity", "(a) Effectivity index", logarithmic=False)
+    _by_degree(panels[1], smooth, "saturation", "(b) Saturation constant", logarithmic=False)
     yield (
         "figure2_smooth_effectivity",
         "Figure 2. Smooth solution: effectivity index and saturation constant",
@@ -71,8 +66,8 @@ def figures(studies: Studies) -> Iterator[tuple[str, str, Figure]]:
             f"Figure {number + 1}. {title}: adapted meshes for p = 3",
             _meshes(studies[case][-1]),
         )
-        figure, (axes,) = _panels(1, 1, size=(5.6, 4.2))
-        _l2_errors(axes, studies[case], "")
+        figure, panels = _panels(1, 1, size=(5.6, 4.2))
+        _l2_errors(panels[0], studies[case], "")
         yield (
             f"figure{number + 2}_{case}_l2",
             f"Figure {number + 2}. {title}: the order gained by postprocessing",
@@ -92,11 +87,11 @@ def _panels(rows: int, columns: int, size: tuple[float, float] | None = None) ->
 
 def _uniform_rates(studies: list[Study]) -> Figure:
     figure, panels = _panels(2, 2)
+    columns = "err_nu_1h", "err_q_0h", "err_q_star_h", "eta", "eta_tilde"
     for axes, study, letter in zip(panels, studies, "abc", strict=False):
-        for index, column in enumerate(
-            ("err_nu_1h", "err_q_0h", "err_q_star_h", "eta", "eta_tilde")
-        ):
-            _curve(axes, study, column, index, LABELS[column], "--" if "eta" in column else "-")
+        for index, column in enumerate(columns):
+            line = "--" if column.startswith("eta") else "-"
+            _curve(axes, study, column, index, LABELS[column], line)
         _slope(axes, study, "eta_tilde")
         _finish(axes, f"({letter}) $p={study.degree}$", "error or estimator")
     _l2_errors(panels[3], studies, "(d) The order gained by postprocessing")
@@ -114,7 +109,7 @@ def _by_degree(
 
 
 def _l2_errors(axes: Any, studies: list[Study], title: str) -> None:
-    guided = {}
+    guided = {}  # one curve for each slope
     for column, name, line in (("err_u_l2", "u_h", "--"), ("err_nu_l2", r"\nu_h", "-")):
         for index, study in enumerate(studies):
             _curve(axes, study, column, index, f"${name}$, $p={study.degree}$", line)
@@ -141,7 +136,8 @@ def _curve(axes: Any, study: Study, column: str, index: int, label: str, line: s
 
 def _slope(axes: Any, study: Study, column: str) -> None:
     """A guide of the expected slope, just below the end of a curve."""
-    rate, last = study.expected_rate(column), study.history.iloc[-1]
+    rate = study.expected_rate(column)
+    last = study.history.iloc[-1]
     size = np.sqrt(last["cells"]) * np.array([0.55, 1])
     guide = 0.5 * last[column] * (size / size[1]) ** -rate
     axes.plot(size, guide, ":", color="black", linewidth=0.9)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from . import data
-from .claims import RATE_TOLERANCE, claims
+from .claims import RATE_TOLERANCE, Claim, claims
 from .figures import figures
 
 INTRODUCTION = """\
@@ -48,27 +48,19 @@ NOTES = """\
 
 
 def main(source: Path, results: Path) -> int:
+    """From the studies in `source`, write the folder `results`. Return the exit status."""
     studies = data.load(source)
     results.mkdir(exist_ok=True)
     sections = claims(studies)
     every = [claim for section in sections.values() for claim in section]
     failed = [claim for claim in every if claim.required and not claim.holds]
-    held = sum(claim.holds for claim in every)
+    held = len([claim for claim in every if claim.holds])
     differing = len(every) - held - len(failed)
     summary = f"Of {len(every)} claims, {held} hold, {differing} differ and {len(failed)} fail."
 
     lines = [INTRODUCTION.format(summary=summary, fit=data.FIT_RANGE, tolerance=RATE_TOLERANCE)]
     for title, section in sections.items():
-        lines += [
-            f"## {title}",
-            "",
-            "| claim | expected | measured | verdict |",
-            "| --- | --- | --- | --- |",
-        ]
-        lines += [
-            *(f"| {c.text} | {c.expected} | {c.measured} | {c.verdict} |" for c in section),
-            "",
-        ]
+        lines += [f"## {title}", "", *_table(section), ""]
     lines += [NOTES, "## Figures", ""]
     for name, caption, figure in figures(studies):
         figure.savefig(results / f"{name}.png", dpi=170, metadata={"Software": None})
@@ -88,6 +80,13 @@ def main(source: Path, results: Path) -> int:
             file=sys.stderr,
         )
     return 1 if failed else 0
+
+
+def _table(section: list[Claim]) -> list[str]:
+    lines = ["| claim | expected | measured | verdict |", "| --- | --- | --- | --- |"]
+    for claim in section:
+        lines.append(f"| {claim.text} | {claim.expected} | {claim.measured} | {claim.verdict} |")
+    return lines
 
 
 if __name__ == "__main__":

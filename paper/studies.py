@@ -9,9 +9,9 @@ import numpy as np
 
 from adaptpp import load_case
 from adaptpp.backend.parallel import largest
+from adaptpp.case.columns import FIRST_COLUMNS
 from adaptpp.case.options import Options
 from adaptpp.loop import run
-from adaptpp.output.history import FIRST_COLUMNS
 from adaptpp.strategy.level import Level
 
 UNIFORM_LEVELS = 5
@@ -20,11 +20,14 @@ MAX_CELLS = {
     "advection": {1: 150_000, 2: 60_000, 3: 40_000},
 }
 SHOWN_LEVELS = (0, 5, 10)
+COLUMNS = [name for name in FIRST_COLUMNS if name not in ("oscillation", "bound")]
 
 
 def local_efficiency(level: Level) -> dict[str, float]:
     """The largest ratio, over the cells, of each estimator to the errors that bound it."""
-    errors, indicators, comm = level.errors, level.indicators, level.problem.comm
+    errors = level.errors
+    indicators = level.indicators
+    comm = level.problem.comm
     assert errors is not None
     weak = np.sqrt(errors.grad_nu) + np.sqrt(errors.q_dual)
     strong = np.sqrt(errors.grad_nu + indicators.jumps) + np.sqrt(errors.q_l2)
@@ -37,17 +40,16 @@ def local_efficiency(level: Level) -> dict[str, float]:
 
 
 def main(path: Path) -> None:
-    name, degree = path.stem.split("-")[0], int(path.stem.split("-")[1])
+    name, _, degree_text = path.stem.partition("-")
+    degree = int(degree_text)
     limit: dict[str, Any] = {"uniform": True, "levels": UNIFORM_LEVELS}
     if name in MAX_CELLS:
         limit = {"max_cells": MAX_CELLS[name][degree]}
-    rows, meshes = [], {}
+    rows = []
+    meshes = {}
 
     def watch(level: Level) -> None:
-        rows.append(
-            {key: level.row[key] for key in FIRST_COLUMNS if key not in ("oscillation", "bound")}
-            | local_efficiency(level)
-        )
+        rows.append({key: level.row[key] for key in COLUMNS} | local_efficiency(level))
         if degree == 3 and name in MAX_CELLS and level.row["level"] in SHOWN_LEVELS:
             meshes[level.row["level"]] = level.problem.geometry.vertices.tolist()
 

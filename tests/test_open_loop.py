@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import weakref
 from dataclasses import fields, replace
 
 import numpy as np
@@ -68,6 +69,20 @@ def test_each_level_gives_the_levels_of_adapt():
         assert_same_history(result.history, whole.history.head(level + 1))
         assert result.mesh.num_cells() == whole.history["cells"][level]
     assert not whole.history.columns.str.startswith("_").any()
+
+
+def test_a_result_that_the_caller_drops_is_freed_before_the_next_level():
+    meshes = []
+    alive = []
+
+    def rule(result):
+        alive.append([mesh() is not None for mesh in meshes[1:]])
+        meshes.append(weakref.ref(result.mesh))
+        return left_half(result)
+
+    for result in each_level(CASE, mark=rule, levels=4):
+        del result
+    assert alive[2:] == [[False], [False, False]]
 
 
 def test_a_caller_that_breaks_out_leaves_a_run_to_resume(tmp_path):

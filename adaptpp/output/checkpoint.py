@@ -32,7 +32,13 @@ GROUP_BYTES = 2**13  # for each value of a label
 
 @dataclass(frozen=True)
 class Progress:
-    """`blocked` says why the marked cells must not be refined, if so."""
+    """The JSON of a checkpoint, whose keys are these names.
+
+    Attributes:
+        fingerprint: What makes another run one of the same case.
+        rows: The history, with the library's own notes.
+        blocked: Why the marked cells must not be refined, if so.
+    """
 
     fingerprint: dict[str, Any]
     rows: list[dict[str, float]]
@@ -86,7 +92,8 @@ def _most_bytes(plex: Plex, comm: Comm) -> int:
     for depth in range(plex.getDepth() + 1):
         start, end = plex.getDepthStratum(depth)
         # A vertex has five entries in sections. Other points have a cone, and its orientations.
-        integers += (end - start) * (1 + (2 * (depth + 1) if depth else 5))
+        entries = 5 if depth == 0 else 2 * (depth + 1)
+        integers += (end - start) * (1 + entries)
     groups = 0
     for index in range(plex.getNumLabels()):
         label = plex.getLabel(plex.getLabelName(index))
@@ -99,6 +106,7 @@ def _most_bytes(plex: Plex, comm: Comm) -> int:
 
 
 def read_progress(path: Path) -> Progress | None:
+    """None if there is no checkpoint."""
     if not path.exists():
         return None
     try:
@@ -116,12 +124,13 @@ def read_progress(path: Path) -> Progress | None:
 
 
 def load_plex(path: Path, comm: Comm) -> Plex:
+    """The marked mesh, partitioned for these ranks. Collective."""
     plex = PETSc.DMPlex().create(comm)
     plex.setName(PLEX_NAME)
     viewer = PETSc.ViewerHDF5().create(str(path), "r", comm=comm)
     viewer.pushFormat(PETSc.Viewer.Format.HDF5_PETSC)
     plex.load(viewer)
     viewer.destroy()
-    plex.createLabel(plexes.REFINE_LABEL)
+    plex.createLabel(plexes.REFINE_LABEL)  # in case no cell is marked
     plexes.partition(plex)
     return plex

@@ -68,7 +68,7 @@ class Recorder:
         return self
 
     def __exit__(self, _kind: object, error: Any, _traceback: object) -> None:
-        if error is not None:
+        if error is not None and not isinstance(error, GeneratorExit):
             error.history = as_frame(self.rows)
         if isinstance(error, Exception):  # every rank has one, or the job was aborted
             with suppress(OSError):

@@ -15,7 +15,7 @@ from ..certify.estimated import Estimated
 from ..certify.goals.assess import Assessment
 from ..method.errors import Errors, error_norms, errors
 from ..method.estimate import Indicators
-from ..method.measure import component_suffixes, locate, probe_values, tag_flows
+from ..method.measure import locate, probe_values, tag_flows
 from ..method.postprocess import Postprocessed
 from ..method.solve import Solution
 from .messages import Remarks
@@ -120,7 +120,7 @@ def add_level(
 
 def _readings(problem: Problem, solution: Solution, post: Postprocessed) -> Row:
     """The flow through each tag, and nu_h at each probe."""
-    suffixes = component_suffixes(problem)
+    suffixes = problem.layout.suffixes
     probes = locate(problem.domain, problem.case.probes)
     flows = tag_flows(problem.domain, solution.flows, suffixes)
     return flows | probe_values(post.nu, probes, suffixes)

@@ -9,7 +9,7 @@ from ..case.goals import GoalValue
 from ..case.options import Options
 from .accuracy import (
     flux_error,
-    goal_excess,
+    goal_in,
     has_settled,
     is_guaranteed,
     is_zero,
@@ -36,7 +36,7 @@ def ending_of(verdict: Verdict, history: list[Row], options: Options, remarks: R
     """The goals have a line each. They come first if the tolerance is for them."""
     flux = _flux_in_words(history, remarks)
     goal_lines = [
-        _goal_in_words(history[-1], name, goal, options) for name, goal in remarks.goals.items()
+        _goal_in_words(history, name, goal, options) for name, goal in remarks.goals.items()
     ]
     if not options.has_goal_tolerance:
         summary = f"{verdict.headline}: {flux}. {verdict.advice}"
@@ -64,7 +64,8 @@ def _flux_in_words(history: list[Row], remarks: Remarks) -> str:
     return f"the error is about {estimate}"
 
 
-def _goal_in_words(row: Row, name: str, goal: GoalValue, options: Options) -> str:
+def _goal_in_words(history: list[Row], name: str, goal: GoalValue, options: Options) -> str:
+    row = history[-1]
     line = f"{name} = {goal}"
     if not goal.guaranteed:
         line += f", with no interval as {goal.reason}"
@@ -74,7 +75,15 @@ def _goal_in_words(row: Row, name: str, goal: GoalValue, options: Options) -> st
         return line
     if is_zero(row, name):
         return f"{line}. It is zero to round-off, so no relative tolerance applies."
-    may_be_zero = abs(goal.value) < goal.error < float("inf")
-    if may_be_zero and options.goal_tol is None and goal_excess(row, name, options) > 1:
+    if options.goal_tol is None and _tends_to_zero(history, name):
         return f"{line}. If it is zero, give an absolute tolerance (goal-tol)."
     return line
+
+
+def _tends_to_zero(history: list[Row], name: str) -> bool:
+    """Whether the goal is smaller than its error, and than its change since the level before."""
+    if len(history) < 2:
+        return False
+    goal = goal_in(history[-1], name)
+    change = abs(goal.value - goal_in(history[-2], name).value)
+    return abs(goal.value) < goal.error and abs(goal.value) < change

@@ -17,7 +17,7 @@ TOO_SMALL = "round-off ends the refinement: double precision cannot resolve smal
 def why_not_refine(level: Level, marked: np.ndarray, options: Options) -> str | None:
     """The reason not to refine the `marked` cells, or None. Collective."""
     geometry = level.problem.geometry
-    if _nothing_flows(level):
+    if nothing_flows(level):
         return NO_FLOW
     if options.has_goal_tolerance:
         for name in level.goals:
@@ -31,7 +31,9 @@ def why_not_refine(level: Level, marked: np.ndarray, options: Options) -> str | 
 
 def is_below_precision(goal: GoalValue, options: Options) -> bool:
     """Whether the tolerance asks for more digits than a float has."""
-    return _loosest_target(goal, options) < EPSILON * abs(goal.value)
+    relative = options.goal_rtol or 0
+    absolute = options.goal_tol or 0
+    return relative < EPSILON and absolute < EPSILON * abs(goal.value)
 
 
 def is_at_floor(goal: GoalValue, floor: float, options: Options) -> bool:
@@ -41,14 +43,11 @@ def is_at_floor(goal: GoalValue, floor: float, options: Options) -> bool:
         floor: The part of the goal's error that no refinement lowers.
     """
     reducible = goal.error - floor
-    if floor > _loosest_target(goal, options):
+    loosest_target = options.goal_tolerance(abs(goal.value) + goal.error)
+    if floor > loosest_target:
         return reducible <= WELL_ABOVE * floor
     # The floor is just below the tolerance, and the cells would be marked on noise.
     return reducible < floor / 10
-
-
-def _loosest_target(goal: GoalValue, options: Options) -> float:
-    return options.goal_tolerance(abs(goal.value) + goal.error)
 
 
 def _why_goal_is_out_of_reach(level: Level, name: str, options: Options) -> str | None:
@@ -64,8 +63,8 @@ def _why_goal_is_out_of_reach(level: Level, name: str, options: Options) -> str 
     return None
 
 
-def _nothing_flows(level: Level) -> bool:
-    """Whether the flux and its error are no more than the round-off of u_h would drive."""
+def nothing_flows(level: Level) -> bool:
+    """Whether the flux and its error are within what the round-off of u_h drives. Collective."""
     problem = level.problem
     cells = problem.geometry.cells
     conductances = problem.diffusion.greatest * cells.measures / cells.diameters**2

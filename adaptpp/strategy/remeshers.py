@@ -13,8 +13,9 @@ from ..case.options import DEFAULT_THETA, Options
 from ..method.mark import mark
 from ..method.refine import refine
 from .accuracy import Excess, has_settled
+from .forecast import Forecast
 from .level import Level
-from .predict import Forecast, bulk_on_tetrahedra, predict_mesh
+from .predict import predict_mesh, theta_on_tetrahedra
 from .singular import singular_powers
 from .stopping import ALL_ZERO
 
@@ -112,7 +113,7 @@ class PredictedTetrahedra(Doerfler):
 
     def theta(self, excess: Excess) -> float:
         if 1 < excess.greatest < math.inf:
-            return bulk_on_tetrahedra(excess.greatest)
+            return theta_on_tetrahedra(excess.greatest)
         return super().theta(excess)
 
 

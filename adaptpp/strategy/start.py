@@ -20,7 +20,7 @@ class Guess:
     @classmethod
     def for_problem(cls, problem: Problem, q: Function, nu: Function) -> "Guess | None":
         """None if the problem is linear and needs no guess, or if its u has another shape."""
-        if problem.balance.is_linear or nu.ufl_shape != problem.shape:
+        if problem.traits.is_linear or nu.ufl_shape != problem.shape:
             return None
         return cls(Snapshot.of(q), Snapshot.of(nu))
 

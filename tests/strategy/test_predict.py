@@ -6,7 +6,7 @@ import pytest
 from adaptpp import Case, Mean, Shape, adapt
 from adaptpp.problems import Poisson
 from adaptpp.readers.domains import load_domain
-from adaptpp.strategy.predict import Forecast
+from adaptpp.strategy.forecast import Forecast
 from helpers import assert_same_history, command, history_in
 
 

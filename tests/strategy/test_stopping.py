@@ -115,7 +115,8 @@ def test_a_goal_is_given_up_once_little_but_its_floor_is_left():
     assert not is_at_floor(GoalValue(1, 1e-4, True), 1e-6, options)
     assert is_at_floor(GoalValue(1, 2e-6, True), 1e-6, options)
     assert not is_at_floor(GoalValue(1, 1.2e-8, True), 0.6e-8, options)
-    assert is_below_precision(GoalValue(1, 0.5, True), Options(goal_rtol=1e-18))
+    assert is_below_precision(GoalValue(1, 1e6, True), Options(goal_rtol=1e-18))
+    assert not is_below_precision(GoalValue(1, 1e6, True), Options(goal_tol=1e-12))
     assert not is_below_precision(GoalValue(1, 0.5, True), Options(goal_rtol=1e-14))
 
 
@@ -186,5 +187,12 @@ def test_the_line_of_a_goal_says_what_keeps_it_from_its_tolerance():
     value = GoalValue(2, 0.01, False, "it is not proved")
     row = bounded(0.1, **goal(2, 0.01, guaranteed=False, settled=False))
     assert "not proved, and its values have not settled\n" in message_for(row, value, goal_tol=1)
-    row = bounded(0.1, **goal(0, 0.01))
-    assert "give an absolute" in message_for(row, GoalValue(0, 0.01, True), goal_rtol=0.1)
+
+
+@pytest.mark.parametrize(("earlier", "is_advised"), [(4e-3, True), (1.1e-3, False)])
+def test_a_goal_that_tends_to_zero_is_advised_an_absolute_tolerance(earlier, is_advised):
+    history = [bounded(0.1, **goal(value, 0.01)) for value in (earlier, 1e-3)]
+    verdict = verdict_on(history, goal_rtol=0.1, levels=2)
+    remarks = Remarks(goals={"Q": GoalValue(1e-3, 0.01, True)})
+    message = ending_of(verdict, history, Options(goal_rtol=0.1), remarks).message
+    assert ("give an absolute tolerance" in message) == is_advised
