@@ -48,7 +48,8 @@ def solve_levels(session: Session) -> Iterator[Level]:
         solution = solve(problem, options.family, options.degree, accuracy, start.guess_on(problem))
         stopwatch.lap(Column.SECONDS_SOLVE)
 
-        problem = with_tangent(problem.settled(solution.levels), solution.q, solution.u)
+        problem = problem.with_conductor_values(solution.conductor_values)
+        problem = with_tangent(problem, solution.q, solution.u)
         post = postprocess(solution.q, solution.u, problem)
         indicators = estimate(problem, solution, post)
         unresolved_data = oscillation(problem, solution, post, indicators)

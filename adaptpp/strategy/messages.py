@@ -33,22 +33,25 @@ class Remarks:
 
 
 def ending_of(verdict: Verdict, history: list[Row], options: Options, remarks: Remarks) -> Ending:
-    """The goals have a line each. They come first if the tolerance is for them."""
-    flux = _flux_in_words(history, remarks)
-    goal_lines = [
-        _goal_in_words(history, name, goal, options) for name, goal in remarks.goals.items()
-    ]
-    if not options.has_goal_tolerance:
-        summary = f"{verdict.headline}: {flux}. {verdict.advice}"
-        return Ending(verdict.status, "\n".join([summary.rstrip(), *goal_lines]))
+    """A line for each goal, and then one for the verdict."""
+    lines = [_goal_in_words(history, name, goal, options) for name, goal in remarks.goals.items()]
+    summary = _verdict_in_words(verdict, history, options, remarks)
+    lines.append(f"{summary} {verdict.advice}" if verdict.advice else summary)
+    return Ending(verdict.status, "\n".join(lines))
 
-    sentences = [verdict.headline.removesuffix(".") + "."]
+
+def _verdict_in_words(
+    verdict: Verdict, history: list[Row], options: Options, remarks: Remarks
+) -> str:
+    """The flux error is no reason for a verdict on the goals, and is left out unless it counts."""
+    flux = _flux_in_words(history, remarks)
+    if not options.has_goal_tolerance:
+        return f"{verdict.headline}: {flux}."
+    sentence = verdict.headline.removesuffix(".") + "."
     flux_is_unsettled = not is_guaranteed(history[-1]) and unexplained_change(history) > 0
     if options.has_flux_tolerance or flux_is_unsettled:
-        sentences.append(f"{flux[0].upper()}{flux[1:]}.")
-    if verdict.advice:
-        sentences.append(verdict.advice)
-    return Ending(verdict.status, "\n".join([*goal_lines, " ".join(sentences)]))
+        return f"{sentence} {flux[0].upper()}{flux[1:]}."
+    return sentence
 
 
 def _flux_in_words(history: list[Row], remarks: Remarks) -> str:

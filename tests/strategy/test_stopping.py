@@ -172,11 +172,11 @@ def message_for(row, value, **given):
     return ending_of(verdict, [row], Options(**given), Remarks(goals={"Q": value})).message
 
 
-def test_the_message_leads_with_what_the_tolerance_is_for():
+def test_the_message_leads_with_the_goals_and_gives_the_flux_error_where_it_counts():
     value = GoalValue(2, 0.01, True)
     row = bounded(0.12341, **goal(2, 0.01))
     flux = "flux error is at most 1.235e-01 (guaranteed)."
-    assert message_for(row, value, tol=1) == f"Tolerance 1 met: the {flux}\nQ = {value}"
+    assert message_for(row, value, tol=1) == f"Q = {value}\nTolerance 1 met: the {flux}"
     assert message_for(row, value, goal_tol=1) == f"Q = {value}\nTolerance 1 for the goals met."
     assert message_for(row, value, tol=2, goal_tol=1) == (
         f"Q = {value}\nTolerance 2 and 1 for the goals met. The {flux}"
