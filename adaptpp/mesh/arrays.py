@@ -9,13 +9,19 @@ from ..case.exceptions import InputError
 from ..data.curved import CurvedCells
 from ..data.simplices import facet_corners, simplex_diameters, simplex_measures
 
+NO_GROUP = np.iinfo(np.int64).min
+"""The group of an element that is in none. 0 and -1 are numbers like any other."""
+
 
 @dataclass
 class Elements:
     """Simplices of one dimension. An element is listed once for each of its groups.
 
-    `groups` holds NO_GROUP for an element that is in none, and `names` the groups that each name
-    stands for. The arrays in `data` hold NaN in a row that gives no value.
+    Args:
+        vertices: (elements, vertices of one), as rows of the points.
+        groups: The group of each element, or NO_GROUP.
+        names: The groups that each name stands for.
+        data: Arrays with a row for each element, which holds NaN if it gives no value.
     """
 
     vertices: np.ndarray
@@ -60,8 +66,11 @@ class MeshArrays:
 class Connections:
     """The distinct `cells` and `facets` of a mesh.
 
-    `sides` gives the facet opposite each vertex of each cell, and `neighbours` the number of
-    cells at each facet.
+    Attributes:
+        cells: (cells, vertices of a cell), with the vertices in rising order.
+        facets: (facets, vertices of a facet), likewise.
+        sides: (cells, vertices of a cell): the facet opposite each vertex.
+        neighbours: The number of cells at each facet.
     """
 
     def __init__(self, cells: np.ndarray) -> None:
@@ -74,22 +83,24 @@ class Connections:
 
     @property
     def boundary(self) -> np.ndarray:
+        """The facets that have only one cell."""
         return self.facets[self.neighbours == 1]
 
     def find(self, facets: np.ndarray) -> np.ndarray:
         """The number of each of these facets, or -1 if no cell has it."""
-        near = np.flatnonzero(np.isin(self.facets, facets).all(axis=1))
-        every, index = distinct(np.concatenate([self.facets[near], facets]))
-        numbers = np.full(len(every), -1)
-        numbers[index[: len(near)]] = near
-        return numbers[index[len(near) :]]
+        candidates = np.flatnonzero(np.isin(self.facets, facets).all(axis=1))
+        together, index = distinct(np.concatenate([self.facets[candidates], facets]))
+        numbers = np.full(len(together), -1)
+        numbers[index[: len(candidates)]] = candidates
+        return numbers[index[len(candidates) :]]
 
 
 def check_cells(vertices: np.ndarray) -> None:
     """Refuse cells, given as (cells, vertices, coordinates), that have no volume."""
     if not np.isfinite(vertices).all():
         raise InputError("the mesh has coordinates that are not finite. Repair its nodes.")
-    flat = simplex_measures(vertices) <= 1e-12 * simplex_diameters(vertices) ** vertices.shape[2]
+    dimension = vertices.shape[2]
+    flat = ~(simplex_measures(vertices) > 1e-12 * simplex_diameters(vertices) ** dimension)
     if flat.any():
         raise InputError(
             f"the mesh has a degenerate cell, with no volume, near "
@@ -98,17 +109,18 @@ def check_cells(vertices: np.ndarray) -> None:
 
 
 def place(point: Any) -> str:
-    """Map coordinates keep their metres."""
-    digits = (".9g" if 1e4 <= abs(coordinate) < 1e9 else ".6g" for coordinate in point)
-    return "(" + ", ".join(map(format, point, digits)) + ")"
+    """A point as messages show it. Map coordinates keep their metres."""
+    coordinates = [f"{x:.9g}" if 1e4 <= abs(x) < 1e9 else f"{x:.6g}" for x in point]
+    return f"({', '.join(coordinates)})"
 
 
 def distinct(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct simplices, with sorted vertices, and which of them each given one is."""
     simplices = np.sort(simplices, axis=1)
     order = np.lexsort(simplices.T[::-1])
-    first = np.ones(len(order), bool)
-    first[1:] = (simplices[order[1:]] != simplices[order[:-1]]).any(axis=1)
+    ordered = simplices[order]
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
     index = np.empty(len(order), int)
-    index[order] = np.cumsum(first) - 1
-    return simplices[order[first]], index
+    index[order] = np.cumsum(is_first) - 1
+    return ordered[is_first], index

@@ -6,13 +6,22 @@ searches a label's strata one by one, so each label holds only one digit of the 
 
 import hashlib
 from dataclasses import dataclass, field
-from itertools import count
 
 import numpy as np
 
 from .arrays import Elements, distinct
 
 BASE = 32
+
+
+def digit_labels(prefix: str, row_count: int) -> dict[str, int]:
+    """The names of the labels that can number so many rows, and each one's place value."""
+    labels: dict[str, int] = {}
+    if row_count:
+        labels[f"{prefix}_0"] = 1
+    while BASE ** len(labels) < row_count:
+        labels[f"{prefix}_{len(labels)}"] = BASE ** len(labels)
+    return labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +36,8 @@ class CellTable:
     @property
     def digits(self) -> dict[str, int]:
         """The name of each label, and the place value of its digit."""
-        rows = max(map(len, self.arrays.values()), default=0)
-        places = next(n for n in count(1) if BASE**n >= rows) if rows else 0
-        return {f"adaptpp_data_row_{n}": BASE**n for n in range(places)}
+        row_count = max(map(len, self.arrays.values()), default=0)
+        return digit_labels("adaptpp_data_row", row_count)
 
     def digest(self) -> str:
         """The labels in a checkpoint hold only for the same table."""

@@ -54,11 +54,13 @@ class Domain:
 
     @cached_property
     def imbalance(self) -> float:
+        """The cells of the fullest rank, as a multiple of an even share."""
         comm = self.mesh.comm
         return largest(comm, self.mesh.cell_set.size) * comm.size / self.cell_count
 
     @cached_property
     def cell_labels(self) -> np.ndarray:
+        """The label value of each owned cell, which `materials` explains."""
         labels = self._labels(CELL_LABEL, self.geometry.dimension)[:, 0]
         return np.where(labels == UNTAGGED, self.materials.rest, labels)
 
@@ -93,7 +95,7 @@ class Domain:
 
     @cached_property
     def facet_labels(self) -> np.ndarray:
-        """(cells, facets of a cell)."""
+        """(cells, facets of a cell): the label values, which `boundaries` explains."""
         return self._labels(FACET_LABEL, self.geometry.dimension - 1)
 
     @cached_property
@@ -140,13 +142,14 @@ class Domain:
 
 def distribute(arrays: MeshArrays | None) -> Domain:
     """The domain on all ranks, from the arrays that only the first one has."""
-    plex, materials, boundaries, cell_data = plexes.from_arrays(arrays, COMM_WORLD)
+    plex, legend = plexes.from_arrays(arrays, COMM_WORLD)
     curved = COMM_WORLD.bcast(arrays.curved if arrays else None)
     model = COMM_WORLD.bcast(arrays.model if arrays else None)
     rows = arrays.curved_rows if arrays else np.empty(0, int)
     curving.label_rows(plex, curved, np.arange(len(rows)), rows)
     plexes.partition(plex)
-    return Domain(_mesh_on(plex), plex, materials, boundaries, cell_data, curved, model)
+    mesh = _mesh_on(plex)
+    return Domain(mesh, plex, legend.materials, legend.boundaries, legend.cell_data, curved, model)
 
 
 def _mesh_on(plex: Plex) -> MeshGeometry:

@@ -11,6 +11,7 @@ from ..data.simplices import Simplices
 from .domain import Domain
 
 RTOL = 1e-11
+SPLITS = {2: 3, 3: 1}  # by dimension, how often a curved cell is split into straight pieces
 
 
 def measures(domain: Domain, simplices: Simplices) -> np.ndarray:
@@ -33,39 +34,47 @@ def extent(domain: Domain) -> np.ndarray:
     box = domain.geometry.box
     if domain.curved is None:
         return box
-    return np.array(
-        [np.minimum(box[0], domain.curved.box[0]), np.maximum(box[1], domain.curved.box[1])]
-    )
+    lower = np.minimum(box[0], domain.curved.box[0])
+    upper = np.maximum(box[1], domain.curved.box[1])
+    return np.array([lower, upper])
 
 
 def straight_pieces(domain: Domain) -> np.ndarray:
-    """The vertices of simplices that follow the owned cells: a curved one is split three times in
-    2D, and once in 3D."""
-    vertices, dimension = domain.geometry.vertices, domain.geometry.dimension
+    """(pieces, vertices, coordinates): simplices that follow the owned cells, also curved ones."""
+    vertices = domain.geometry.vertices
     if domain.curved_map is None:
         return vertices
-    children = corners = reference.restrictions(dimension, 1)
-    for _ in range(2 * (dimension == 2)):
+    dimension = domain.geometry.dimension
+    children = reference.restrictions(dimension, 1)
+    corners = children
+    for _ in range(SPLITS[dimension] - 1):
         corners = (children[:, None] @ corners).reshape(-1, dimension + 1, dimension + 1)
-    points, bent = corners.reshape(-1, dimension + 1), domain.curved_map.bent
+    points = corners.reshape(-1, dimension + 1)
+    bent = domain.curved_map.bent
     pieces = points @ vertices[bent] + domain.curved_map.on_bent(points)
-    return np.concatenate([np.delete(vertices, bent, 0), pieces.reshape(-1, *vertices.shape[1:])])
+    straight = np.delete(vertices, bent, axis=0)
+    return np.concatenate([straight, pieces.reshape(-1, dimension + 1, dimension)])
 
 
 def _moments(domain: Domain, simplices: Simplices, test: Element) -> np.ndarray:
-    """The rule is exact on a cell. A facet's factor is the root of a polynomial."""
-    mapping, dimension = domain.curved_map, domain.geometry.dimension
+    """(simplices, basis functions): the integrals of `test` over the curved simplices.
+
+    The rule is exact on a cell, where the Jacobian's determinant is a polynomial. A facet's factor
+    is the root of one, and is integrated adaptively.
+    """
+    mapping = domain.curved_map
     assert mapping
-    degree = test.degree() + dimension * (mapping.table.order - 1)
+    dimension = domain.geometry.dimension
+    determinant_degree = dimension * (mapping.table.order - 1)
+    degree = test.degree() + determinant_degree
     if simplices.dimension < dimension:
         factor = Pointwise(mapping.surface, domain.geometry)
         return integrate(factor, simplices, degree + 4, RTOL, test=test).moments[..., 0]
     points, weights = reference.rule(dimension, degree)
-    basis = weights[:, None] * reference.tabulate(test, points)
-    means = np.tile(basis.sum(axis=0), (domain.geometry.count, 1))
-    table = bernstein.basis(points, dimension * (mapping.table.order - 1)).T @ basis
+    weighted_basis = weights[:, None] * reference.tabulate(test, points)
+    means = np.tile(weighted_basis.sum(axis=0), (domain.geometry.count, 1))
+    products = bernstein.basis(points, determinant_degree).T @ weighted_basis
     for part in chunks(len(mapping.bent), CELLS_PER_STEP):
-        means[mapping.bent[part]] = (
-            bernstein.determinant(mapping.jacobian_coefficients(part)) @ table
-        )
+        determinants = bernstein.determinant(mapping.jacobian_coefficients(part))
+        means[mapping.bent[part]] = determinants @ products
     return means[simplices.cells] * simplices.measures[:, None]

@@ -8,7 +8,6 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..backend.internals import global_dofs
-from ..backend.parallel import total
 from .arrays import place
 from .domain import Domain
 
@@ -31,12 +30,11 @@ class Parts:
 
     def title(self, part: int) -> str:
         """The part's number, materials and place. Collective."""
-        tags, labels = self.domain.materials, self.domain.cell_labels[self.index == part]
-        names = [
-            repr(tags.title(group))
-            for group in tags.values
-            if total(self.domain.mesh.comm, tags.members(group, labels))
-        ]
+        tags = self.domain.materials
+        own_labels = np.unique(self.domain.cell_labels[self.index == part]).tolist()
+        labels = set(self.domain.mesh.comm.allreduce(own_labels))
+        groups = [group for group, values in tags.values.items() if labels.intersection(values)]
+        names = [repr(tags.title(group)) for group in groups]
         made_of = f" of the material {', '.join(names[:5])}" if names else ""
         return f"part {part + 1}{made_of} at {place(self.places[part])}"
 
@@ -46,30 +44,48 @@ def connected_parts(domain: Domain) -> Parts:
     comm = domain.mesh.comm
     facets, _ = global_dofs(FunctionSpace(domain.mesh, "HDiv Trace", 0))
     cells = np.repeat(np.arange(len(facets)), facets.shape[1])
-    pieces = joined(cells, facets.ravel(), len(facets))
+    piece_of_cell = components(cells, facets.ravel(), len(facets))
     centres = np.sort(domain.geometry.vertices, axis=1).mean(axis=1)  # in any order of vertices
-    lowest = comm.allgather(centres[_lowest(pieces, centres)])
-    pieces += sum(map(len, lowest[: comm.rank]))
+    places_by_rank = comm.allgather(centres[_lowest(piece_of_cell, centres)])
+    piece_of_cell += sum(map(len, places_by_rank[: comm.rank]))
+    piece_places = np.concatenate(places_by_rank)
 
+    # A facet that a rank sees only once may lead to a piece of another rank.
     _, first, counts = np.unique(facets, return_index=True, return_counts=True)
-    cut = first[counts == 1]
-    links = np.hstack(comm.allgather(np.array([pieces[cells[cut]], facets.ravel()[cut]])))
-    centres = np.concatenate(lowest)
-    parts = joined(links[0], links[1], len(centres))
-    places = centres[_lowest(parts, centres)]
+    outer = first[counts == 1]
+    own_links = np.array([piece_of_cell[cells[outer]], facets.ravel()[outer]])
+    pieces, their_facets = np.hstack(comm.allgather(own_links))
+    part_of_piece = components(pieces, their_facets, len(piece_places))
+
+    places = piece_places[_lowest(part_of_piece, piece_places)]
     order = np.lexsort(places.T[::-1])
-    return Parts(domain, np.argsort(order)[parts[pieces]], places[order])
+    rank_of_part = np.argsort(order)
+    return Parts(domain, rank_of_part[part_of_piece[piece_of_cell]], places[order])
 
 
-def joined(members: np.ndarray, keys: np.ndarray, count: int) -> np.ndarray:
-    """The component of each of `count` members, where those that share a key are joined."""
+def components(members: np.ndarray, keys: np.ndarray, count: int) -> np.ndarray:
+    """The connected component of each of `count` things, where those that share a key are joined.
+
+    Args:
+        members: Numbers of things, which may repeat.
+        keys: A key for each entry of `members`.
+        count: How many things there are.
+    """
     order = np.argsort(keys)
-    members, same = members[order], np.diff(keys[order]) == 0
-    links = np.ones(same.sum(), bool), (members[:-1][same], members[1:][same])
-    return connected_components(coo_array(links, (count, count)), directed=False)[1].astype(int)
+    members = members[order]
+    same_key = np.diff(keys[order]) == 0
+    return linked_components(members[:-1][same_key], members[1:][same_key], count)
 
 
-def _lowest(components: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """For each component, the position of its lexicographically least point."""
+def linked_components(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
+    """The connected component of each of `count` things, where first[i] is joined to second[i]."""
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    _, index = connected_components(graph, directed=False)
+    return index.astype(int)
+
+
+def _lowest(index: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """For each component in `index`, the row of its lexicographically least point."""
     order = np.lexsort(points.T[::-1])
-    return order[np.unique(components[order], return_index=True)[1]]
+    _, first = np.unique(index[order], return_index=True)
+    return order[first]

@@ -1,5 +1,6 @@
 """Building, labelling and partitioning a PETSc DMPlex."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..backend.parallel import Comm, largest, total
 from ..backend.types import Mesh, Plex
 from .arrays import MeshArrays
 from .celldata import BASE, CellTable, tabulate
-from .tags import UNTAGGED, Tags, label
+from .tags import UNTAGGED, Tags, label, split_by_value
 
 REFINE_LABEL = "adaptpp_refine"
 MAX_IMBALANCE = 1.07
@@ -43,40 +44,64 @@ def communicator(plex: Plex) -> Comm:
     return COMM_WORLD if MPI.Comm.Compare(comm, COMM_WORLD) in (MPI.IDENT, MPI.CONGRUENT) else comm
 
 
-def from_arrays(arrays: MeshArrays | None, comm: Comm) -> tuple[Plex, Tags, Tags, CellTable]:
-    """The DMPlex, all on the rank that has the arrays, with its materials, boundaries and data."""
+@dataclass(frozen=True)
+class Legend:
+    """What the values of a DMPlex's labels stand for."""
+
+    materials: Tags
+    boundaries: Tags
+    cell_data: CellTable
+
+
+def from_arrays(arrays: MeshArrays | None, comm: Comm) -> tuple[Plex, Legend]:
+    """A DMPlex with all its cells on the first rank, which alone has the arrays. Collective."""
     dimension = comm.bcast(arrays.points.shape[1] if arrays else None)
-    cells, points, tags = np.empty((0, dimension + 1)), np.empty((0, dimension)), None
-    rows = np.empty(0, int)
-    if arrays:
-        cells, cell_labels, materials = label(arrays.cells)
-        facets, facet_labels, boundaries = label(arrays.facets)
-        table, rows = tabulate(arrays.cells)
-        points, tags = arrays.points, (materials, boundaries, table)
-    plex = PETSc.DMPlex().createFromCellList(
-        dimension, cells.astype(PETSc.IntType), points, comm=comm
-    )
-    for name in (CELL_LABEL, FACET_LABEL):
-        plex.createLabel(name)
-    if arrays:
-        set_label(plex, CELL_LABEL, np.arange(len(cells)), cell_labels)
-        tagged = facet_labels != UNTAGGED
-        # petsc4py finds the facet of some vertices only one facet at a time.
-        corners = (facets[tagged] + len(cells)).astype(PETSc.IntType)
-        joins = np.array([plex.getFullJoin(vertices)[0] for vertices in corners], dtype=int)
-        set_label(plex, FACET_LABEL, joins, facet_labels[tagged])
-    materials, boundaries, table = comm.bcast(tags)
-    for name, place_value in table.digits.items():
-        set_label(plex, name, np.arange(len(cells)), rows // place_value % BASE)
-    return plex, materials, boundaries, table
+    if arrays is None:
+        plex = _from_cells(np.empty((0, dimension + 1)), np.empty((0, dimension)), comm)
+        legend = comm.bcast(None)
+        data_rows = np.empty(0, int)
+    else:
+        cells = label(arrays.cells)
+        facets = label(arrays.facets)
+        table, data_rows = tabulate(arrays.cells)
+        plex = _from_cells(cells.simplices, arrays.points, comm)
+        set_label(plex, CELL_LABEL, np.arange(len(cells.labels)), cells.labels)
+        tagged = facets.labels != UNTAGGED
+        set_label(plex, FACET_LABEL, _joins(plex, facets.simplices[tagged]), facets.labels[tagged])
+        legend = comm.bcast(Legend(cells.tags, facets.tags, table))
+    for name, place_value in legend.cell_data.digits.items():
+        set_label(plex, name, np.arange(len(data_rows)), data_rows // place_value % BASE)
+    return plex, legend
+
+
+def _from_cells(cells: np.ndarray, points: np.ndarray, comm: Comm) -> Plex:
+    dimension = points.shape[1]
+    plex = PETSc.DMPlex()
+    plex.createFromCellList(dimension, cells.astype(PETSc.IntType), points, comm=comm)
+    plex.createLabel(CELL_LABEL)
+    plex.createLabel(FACET_LABEL)
+    return plex
+
+
+def _joins(plex: Plex, facets: np.ndarray) -> np.ndarray:
+    """The point of the DMPlex for each row of vertices. petsc4py finds them only one at a time."""
+    first_vertex, _ = plex.getDepthStratum(0)
+    corners = (facets + first_vertex).astype(PETSc.IntType)
+    return np.array([plex.getFullJoin(vertices)[0] for vertices in corners], dtype=int)
+
+
+def label_names(plex: Plex) -> list[str]:
+    """All but those that PETSc keeps for itself."""
+    names = [plex.getLabelName(index) for index in range(plex.getNumLabels())]
+    return [name for name in names if name not in ("depth", "celltype")]
 
 
 def from_mesh(mesh: Mesh) -> Plex:
     """A copy of a user's DMPlex with only its tags, and the coordinates that the mesh has now."""
     plex = mesh.topology_dm.clone()
-    names = [plex.getLabelName(index) for index in range(plex.getNumLabels())]
-    for name in set(names) - {"depth", "celltype", CELL_LABEL, FACET_LABEL}:
-        plex.removeLabel(name)
+    for name in label_names(plex):
+        if name not in (CELL_LABEL, FACET_LABEL):
+            plex.removeLabel(name)
     coordinates = plex.getCoordinatesLocal().copy()
     first_vertex, _ = plex.getDepthStratum(0)
     vertices = internals.closure_points(mesh, 0, ghosts=True) - first_vertex
@@ -88,10 +113,12 @@ def from_mesh(mesh: Mesh) -> Plex:
 
 
 def set_label(plex: Plex, name: str, points: np.ndarray, values: np.ndarray) -> None:
+    """Give each point its value in the label, unless that is UNTAGGED."""
     plex.createLabel(name)
-    for value in np.unique(values[values != UNTAGGED]):
-        stratum = np.sort(points[values == value]).astype(PETSc.IntType)
-        plex.getLabel(name).setStratumIS(value, PETSc.IS().createGeneral(stratum, PETSc.COMM_SELF))
+    tagged = values != UNTAGGED
+    for value, members in split_by_value(points[tagged], values[tagged]):
+        stratum = PETSc.IS().createGeneral(members.astype(PETSc.IntType), PETSc.COMM_SELF)
+        plex.getLabel(name).setStratumIS(value, stratum)
 
 
 def label_values(plex: Plex, name: str) -> np.ndarray:
@@ -106,20 +133,24 @@ def label_values(plex: Plex, name: str) -> np.ndarray:
 
 def cell_counts(plex: Plex) -> tuple[int, int]:
     """The cells of a DMPlex without ghosts: in all, and on the fullest rank."""
-    comm, (start, end) = communicator(plex), plex.getHeightStratum(0)
+    comm = communicator(plex)
+    start, end = plex.getHeightStratum(0)
     return int(total(comm, end - start)), int(largest(comm, end - start))
 
 
 def cell_vertices(plex: Plex) -> np.ndarray:
     """(cells, vertices of a cell), as points of the DMPlex. Collective."""
-    vertices = np.empty((plex.getHeightStratum(0)[1], plex.getDimension() + 1), PETSc.IntType)
+    _, cell_count = plex.getHeightStratum(0)
+    vertices = np.empty((cell_count, plex.getDimension() + 1), PETSc.IntType)
     internals.call_petsc(CELL_VERTICES, "cell_vertices", communicator(plex), plex, vertices)
     return vertices
 
 
 def positions(plex: Plex, vertices: np.ndarray) -> np.ndarray:
+    """The coordinates of vertices that are given as points of the DMPlex."""
     coordinates = plex.getCoordinatesLocal().array_r.reshape(-1, plex.getDimension())
-    return coordinates[vertices - plex.getDepthStratum(0)[0]]
+    first_vertex, _ = plex.getDepthStratum(0)
+    return coordinates[vertices - first_vertex]
 
 
 def partition(plex: Plex) -> PETSc.SF | None:
@@ -129,20 +160,22 @@ def partition(plex: Plex) -> PETSc.SF | None:
         return None
     available = [name for name in ("ptscotch", "parmetis") if name in get_external_packages()]
     partitioner = plex.getPartitioner()
-    partitioner.setType([*available, "simple"][0])
+    partitioner.setType(available[0] if available else "simple")
     partitioner.setFromOptions()
     return plex.distribute(overlap=0)
 
 
 def gather(plex: Plex) -> None:
     """Move all the cells to rank 0, in place."""
-    if plex.comm.size > 1:
-        partition(plex)
-        count, partitioner = plex.getHeightStratum(0)[1], plex.getPartitioner()
-        partitioner.setType("shell")
-        sizes = [count] + [0] * (plex.comm.size - 1)
-        partitioner.setShellPartition(len(sizes), sizes, np.arange(count, dtype=PETSc.IntType))
-        plex.distribute(overlap=0)
+    if plex.comm.size == 1:
+        return
+    partition(plex)  # it drops the ghost cells
+    _, cell_count = plex.getHeightStratum(0)
+    sizes = [cell_count] + [0] * (plex.comm.size - 1)
+    partitioner = plex.getPartitioner()
+    partitioner.setType("shell")
+    partitioner.setShellPartition(len(sizes), sizes, np.arange(cell_count, dtype=PETSc.IntType))
+    plex.distribute(overlap=0)
 
 
 def rebalance(plex: Plex, imbalance: float = MAX_IMBALANCE, values: Any = ()) -> Any:

@@ -66,7 +66,7 @@ def tag_flows(domain: Domain, flows: np.ndarray, suffixes: list[str]) -> dict[st
             flow = _flow_across(domain, group, flows)
         if flow is not None:
             title = tags.title(group)
-            name = f"flux_{group}" if title == "total" else f"flux_{title}"
+            name = f"flux_{tags.numeral(group)}" if title == "total" else f"flux_{title}"
             columns |= _by_component(name, flow, suffixes)
     return columns | _by_component("flux_total", total(comm, outward), suffixes)
 

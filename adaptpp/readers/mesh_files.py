@@ -16,29 +16,34 @@ from .formats import (
     gmsh,
     med,
     medit,
+    nastran,
     netgen,
     others,
     su2,
     tetgen,
     vtk,
+    vtu,
     xdmf,
 )
 from .tag_arrays import number_groups
 
-READERS: dict[str, Callable[[Path], Contents]] = {
-    **dict.fromkeys((".msh", ".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"), gmsh.read),
-    **dict.fromkeys((".xdmf", ".xmf"), xdmf.read),
-    **dict.fromkeys((".med", ".rmed", ".mmed"), med.read),
-    **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), exodus.read),
-    **dict.fromkeys((".node", ".ele"), tetgen.read),
-    **dict.fromkeys((".xml", ".xml.gz"), dolfin.read),
-    **dict.fromkeys((".vol", ".vol.gz"), netgen.read),
-    ".vtu": vtk.read_xml,
-    ".pvtu": vtk.read_parallel,
-    ".vtk": vtk.read_legacy,
-    ".inp": abaqus.read,
-    ".mesh": medit.read,
-    ".su2": su2.read,
+Reader = Callable[[Path], Contents]
+
+ENDINGS: dict[Reader, tuple[str, ...]] = {
+    abaqus.read: (".inp",),
+    dolfin.read: (".xml", ".xml.gz"),
+    exodus.read: (".e", ".exo", ".ex2", ".exii", ".g", ".gen"),
+    gmsh.read: (".msh", ".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"),
+    med.read: (".med", ".rmed", ".mmed"),
+    medit.read: (".mesh",),
+    nastran.read: (".bdf", ".nas", ".fem"),
+    netgen.read: (".vol", ".vol.gz"),
+    su2.read: (".su2",),
+    tetgen.read: (".node", ".ele"),
+    vtk.read: (".vtk",),
+    vtu.read: (".vtu",),
+    vtu.read_parallel: (".pvtu",),
+    xdmf.read: (".xdmf", ".xmf"),
 }
 
 
@@ -49,16 +54,7 @@ def read(source: MeshFile, straighten: bool = False, as_released: bool = False) 
             start = file.read(200)
         if path.suffix.lower() in CAD_ENDINGS:
             return mesh_model(source, as_released)
-        others.refuse_lookalikes(path, start)
-        suffix = "".join(path.suffixes[-2 if path.suffix.lower() == ".gz" else -1 :]).lower()
-        reader = READERS.get(suffix, others.read)
-        if start.lstrip().startswith(b"$MeshFormat"):
-            reader = gmsh.read
-        elif reader is gmsh.read and start.startswith(b"("):
-            reader = others.read
-        if not start and reader is not gmsh.read:
-            raise InputError("it is empty. Export the mesh again.")
-        contents = _contents(reader, path)
+        contents = _contents(_reader_for(path, start), path)
         number_groups(contents, source)
         return assemble(contents, straighten)
     except OSError as error:
@@ -70,9 +66,26 @@ def read(source: MeshFile, straighten: bool = False, as_released: bool = False) 
         raise InputError(f"{path}: {error}") from None
 
 
-def _contents(reader: Callable[[Path], Contents], path: Path) -> Contents:
+def _reader_for(path: Path, start: bytes) -> Reader:
+    """By the file's ending, unless its first bytes say otherwise."""
+    others.refuse_lookalikes(path, start)
+    if start.lstrip().startswith(b"$MeshFormat"):
+        return gmsh.read
+    name = path.name.lower()
+    readers = [reader for reader, endings in ENDINGS.items() if name.endswith(endings)]
+    reader = readers[0] if readers else others.read
+    if reader is gmsh.read:
+        is_fluent = start.startswith(b"(")  # its meshes end in .msh too
+        return others.read if is_fluent else reader
+    if not start:
+        raise InputError("it is empty. Export the mesh again.")
+    return reader
+
+
+def _contents(reader: Reader, path: Path) -> Contents:
     try:
-        return reader(path)
+        contents = reader(path)
+        contents.check_shapes()
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
@@ -81,3 +94,4 @@ def _contents(reader: Callable[[Path], Contents], path: Path) -> Contents:
             f"it is damaged, or not in the format that its name says ({reason[:120]}). Export it "
             "again."
         ) from None
+    return contents

@@ -10,7 +10,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from adaptpp import InputError, MeshFile, info
+from adaptpp import Case, Dirichlet, Flow, Flux, InputError, MeshFile, adapt, info
+from adaptpp.problems import Poisson
 from adaptpp.readers import mesh_files
 from adaptpp.readers.domains import load_domain
 from helpers import gmsh_text
@@ -181,12 +182,26 @@ ABAQUS = f"""*Heading\n** a comment\n*Node, nset=all\n{rows(POINTS[:3, :2], 1, "
 *Elset, elset="soft clay", generate\n11, 12\n*Nset, nset=hot\n1, 4,\n*Surface, name=cold\n21, S2
 *Surface, name=base, type=element\n11, S1\n21, S1
 """
+# Small, large and free fields, as Gmsh begins them: without BEGIN BULK.
+NASTRAN = """$ a comment\nGRID    1       0       0.00E+000.00E+000.00E+00\nGRID\t2\t\t1.
+GRID*   3                               .2+1            0.              *A\n*A      0.
+grid,4,,0.,10.-1,0.\nGRID,5,,1.D0,1.\nGRID*,6,,2.,1.\n*,0.
+CTRIA3,1,1,1,2,5\nCTRIA3  2       1       1       5       4       45.     0.1
+CTRIA3* 3               2               2               3\n*       6\nCTRIA3,4,2,2,6,5
+CBAR    5       3       1       4       0.      0.      1.\nCROD,6,4,3,6\nCROD,7,5,1,2
+CBEAM,8,5,2,3,0.,0.,1.,,+B\n+B,,,1.\nENDDATA"""
+LEGACY = f"""# vtk DataFile Version 5.1\nstrip\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 6 float
+{rows(POINTS)}CELLS 5 12\nOFFSETS vtktypeint64\n0 3 6 9 12\nCONNECTIVITY vtktypeint64
+{rows(CELLS)}CELL_TYPES 4\n5\n5\n5\n5\nCELL_DATA 4\nFIELD FieldData 1\nmaterial 1 4 int\n1 1 2 2
+"""
 NUMBERED = [{"1": LEFT, "2": RIGHT}, {"3": WEST, "4": EAST, "5": SOUTH}]
 NAMED = [{"soft clay": LEFT, "steel": RIGHT}, {"hot": WEST, "cold": EAST, "base": SOUTH}]
 TEXTS = {
     "a.xdmf": (xdmf(), NUMBERED),
     "a.xml": (dolfin(f"<domains>{DOMAINS}</domains>"), NUMBERED),
     "a.mesh": (MEDIT, NUMBERED),
+    "a.bdf": (NASTRAN, NUMBERED),
+    "a.vtk": (LEGACY, [NUMBERED[0], {}]),
     "a.vol": (NETGEN, [NAMED[0], NAMED[1] | {"5": [1, 1 / 2, 0], "6": [1, 3 / 2, 0]}]),
     "a.su2": (SU2, [{}, {"hot": WEST, "1": EAST, "base": SOUTH}]),
     "a.inp": (ABAQUS, [NAMED[0] | {"b": RIGHT}, NAMED[1]]),
@@ -262,6 +277,38 @@ def test_quadratic_abaqus_edges_keep_their_ends(write):
     text = f"*Node\n{rows(points, 1, ',')}*Element, type=CPS6\n1,1,2,3,4,5,6\n"
     found = groups(write("a.inp", text + "*Element, type=T3D3, elset=base\n2,1,4,2\n"))
     assert found == [{}, {"base": SOUTH}]
+
+
+@pytest.mark.parametrize(
+    ("nodes", "length"),
+    [("1,5,2,3,7,4", 8), ("1,8,4,2,6,3", 2), ("1,2,3,4,5", 4), ("1,2,3", 5)],
+    ids=["long sides", "short sides", "one side and corners", "only corners"],
+)
+def test_a_node_set_of_quadratic_cells_takes_the_facets_whose_nodes_it_has(write, nodes, length):
+    points = [(0, 0), (4, 0), (4, 1), (0, 1), (2, 0), (4, 0.5), (2, 1), (0, 0.5), (2, 0.5)]
+    text = f"*Node\n{rows(points, 1, ',')}*Element, type=DC2D6\n1,1,2,3,5,6,9\n2,1,3,4,9,7,8\n"
+    found = info(write("a.inp", f"{text}*Nset, nset=faces\n{nodes}\n"))
+    assert found.boundaries["faces"] == pytest.approx(length)
+
+
+@pytest.mark.parametrize("name", ["a.mesh", "a.vtk", "a.vtu", "a.xdmf"])
+def test_text_keeps_its_digits_although_it_declares_single_precision(write, name):
+    text = TEXTS[name][0].replace("Formatted 2", "Formatted 1").replace("Float64", "Float32")
+    points = POINTS + np.array([500000.1, 5000000.1, 0])
+    for columns in (3, 2):
+        exact = "".join(" ".join(map(str, point)) + "\n" for point in points[:, :columns])
+        text = text.replace(rows(POINTS[:, :columns]), exact)
+    assert mesh_files.read(MeshFile(write(name, text))).points.tolist() == points[:, :2].tolist()
+
+
+def test_a_name_of_digits_means_one_tag_in_the_case_and_in_the_history(write):
+    cells = [(2, 9, *cell) for cell in CELLS + 1]
+    path = write("a.msh", gmsh_text(POINTS, [*cells, (1, 1, 1, 4), (1, 2, 3, 6)], [(1, 2, "1")]))
+    boundary = {"number_1": Dirichlet(4), "1": Dirichlet(0), "*": Flux(0)}
+    with pytest.warns(UserWarning, match="name of one boundary tag and the number of another"):
+        result = adapt(Case(Poisson(), path, boundary=boundary, goals={"q": Flow(1)}), levels=1)
+    row = result.history.iloc[-1]
+    assert [row["goal_q"], row["flux_1"], row["flux_number_1"]] == pytest.approx([2, 2, -2])
 
 
 def exodus(path, points, kind, **arrays):
@@ -357,11 +404,8 @@ def test_names_without_elements_are_reported(write):
 
 
 def test_the_warnings_of_meshio_are_passed_on(write):
-    extra = '<PointData><DataArray Name="v" type="Int8" NumberOfComponents="4">1 2</DataArray>'
-    with pytest.warns(UserWarning, match="meshio: VTU file corrupt"):
-        load_domain(
-            write("a.vtu", TEXTS["a.vtu"][0].replace("<Cells>", f"{extra}</PointData><Cells>"))
-        )
+    with pytest.warns(UserWarning, match="meshio: .*markers"):
+        load_domain(write("a.su2", SU2.replace("NMARK= 3", "NMARK= 2")))
 
 
 def nastran():
@@ -389,11 +433,15 @@ def nastran():
         ("a.xyz", "1 2 3", "no mesh format"),
         ("a.bdf", nastran(), "coordinate frames"),
         ("a.bdf", "BEGIN BULK\n", "no ENDDATA"),
+        ("a.bdf", "BEGIN BULK\n$ ENDDATA\n", "no ENDDATA"),
+        ("a.bdf", NASTRAN.replace("CTRIA3,1,", "CQUAD4,1,"), "CQUAD4"),
+        ("a.bdf", "INCLUDE 'nodes.bdf'\n" + NASTRAN, "INCLUDE"),
         ("a.inp", ABAQUS + "*System\n1, 0, 0\n", r"\*SYSTEM"),
         ("a.inp", ABAQUS.replace("CPE3T", "CPE4R"), "CPE4R"),
         ("a.inp", ABAQUS + "*Include, input=a.inp\n", "includes itself"),
         ("a.su2", "NZONE= 2\n" + SU2 + SU2, "several zones"),
-        ("a.vtu", TEXTS["a.vtu"][0].replace(">5\n5", ">99\n5"), "would drop cells"),
+        ("a.vtu", TEXTS["a.vtu"][0].replace(">5\n5", ">99\n5"), "VTK's type 99"),
+        ("a.vtk", LEGACY.replace("CELL_TYPES 4\n5", "CELL_TYPES 4\n6"), "would drop cells"),
         ("a.vtk", "# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\n", "POLYDATA"),
         ("a.med", "text", "not HDF5"),
     ],

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...case.exceptions import InputError
-from ...mesh.contents import Block, warn
+from ...case.exceptions import InputError, warn
+from ...mesh.contents import Block
 from .library import by_meshio, lines_of, truncated
 
 FLAT = "Let Abaqus/CAE import the model and write the input file again."
 GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM", "IMPORT", "PARAMETER")
 MAX_INCLUDES = 10
 # Each family of elements, by a type of the same shape that meshio knows.
-PLANE = r"(CPS|CPE|CPEG|CAX|CGAX|DC2D|DCAX|DC2D|AC2D|ACAX|EMC2D|M3D|SFM3D|R3D|DS|S)"
+PLANE = r"(CPS|CPE|CPEG|CAX|CGAX|DC2D|DCAX|AC2D|ACAX|EMC2D|M3D|SFM3D|R3D|DS|S)"
 TYPES = {
     r"(D?C|AC|EMC|Q|QEC)3D4\D*": "C3D4",
     r"(D?C|AC|EMC|Q|QEC)3D10\D*": "C3D10",
@@ -27,6 +27,8 @@ TYPES = {
 
 @dataclass(frozen=True)
 class Card:
+    """A line *KEYWORD, OPTION=value, ..., with the keys in upper case, and the lines after it."""
+
     keyword: str
     options: dict[str, str]
     lines: list[str]
@@ -36,13 +38,32 @@ class Card:
         return [word for line in self.lines for word in fields(line)]
 
 
+@dataclass(frozen=True)
+class Part:
+    """The nodes and elements of some cards.
+
+    Args:
+        node_numbers: What the file calls each node.
+        points: (nodes, 3).
+        blocks: One for each *ELEMENT card.
+        element_numbers: What the file calls the elements of each block.
+    """
+
+    node_numbers: np.ndarray
+    points: np.ndarray
+    blocks: list[Block]
+    element_numbers: list[np.ndarray]
+
+
 def fields(line: str) -> list[str]:
-    return [word for part in line.split(",") if (word := part.strip().strip('"'))]
+    """Those that are not empty, without quotes."""
+    words = [part.strip().strip('"') for part in line.split(",")]
+    return [word for word in words if word]
 
 
 def cards_of(path: Path) -> list[Card]:
     cards: list[Card] = []
-    for line in _included(path, 0):
+    for line in _lines_with_includes(path, 0):
         if line.startswith("*"):
             cards.append(_card(line))
         elif cards:
@@ -60,51 +81,69 @@ def cards_of(path: Path) -> list[Card]:
 
 
 def _card(line: str) -> Card:
-    keyword, *options = line[1:].split(",")
-    pairs = (option.partition("=") for option in options)
-    values = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
-    return Card(" ".join(keyword.upper().split()), values, [])
+    keyword, *settings = line[1:].split(",")
+    options = {}
+    for setting in settings:
+        key, _, value = setting.partition("=")
+        options[key.strip().upper()] = value.strip().strip('"')
+    return Card(" ".join(keyword.upper().split()), options, [])
 
 
-def _included(path: Path, depth: int) -> list[str]:
+def _lines_with_includes(path: Path, depth: int) -> list[str]:
     if depth > MAX_INCLUDES:
         raise InputError(f"{path.name} includes itself. Remove that *INCLUDE.")
     lines: list[str] = []
     for line in lines_of(path, "**"):
-        if lines and lines[-1][0] == "*" and lines[-1][-1] == "," and re.match("[^*]*=", line):
+        if lines and _continues_keyword(lines[-1], line):
             line = lines.pop() + line
         lines.append(line)
-        if line[0] == "*" and "INPUT" in (card := _card(line)).options:
+        if not line.startswith("*"):
+            continue
+        card = _card(line)
+        if "INPUT" in card.options and card.keyword in ("INCLUDE", "NODE", "ELEMENT"):
             if card.keyword == "INCLUDE":
                 lines.pop()
-            if card.keyword in ("INCLUDE", "NODE", "ELEMENT"):
-                name = card.options["INPUT"].replace("\\", "/")
-                lines += _included(path.parent / name, depth + 1)
+            name = card.options["INPUT"].replace("\\", "/")
+            lines += _lines_with_includes(path.parent / name, depth + 1)
     return lines
 
 
-def mesh_of(cards: list[Card]) -> tuple[np.ndarray, np.ndarray, list[Block], list[np.ndarray]]:
-    """The nodes' numbers and points, and each *ELEMENT card's block and numbers."""
+def _continues_keyword(previous: str, line: str) -> bool:
+    is_open = previous.startswith("*") and previous.endswith(",")
+    return is_open and re.match("[^*]*=", line) is not None
+
+
+def part_of(cards: list[Card]) -> Part:
     import meshio
 
-    rows = [line.split(",") for card in cards if card.keyword == "NODE" for line in card.lines]
-    numbers = np.array([row[0] for row in rows], dtype=int)
-    if len(np.unique(numbers)) < len(numbers):
+    node_rows = []
+    for card in cards:
+        if card.keyword == "NODE":
+            node_rows += [_node_row(line) for line in card.lines]
+    node_numbers = np.array([row[0] for row in node_rows], dtype=int)
+    if len(np.unique(node_numbers)) < len(node_numbers):
         raise InputError(f"two of its nodes have one number. {FLAT}")
-    text = ["*NODE", *(",".join(x.strip() or "0" for x in [*row, "", ""][:4]) for row in rows)]
-    elements = [card for card in cards if card.keyword == "ELEMENT"]
-    for card in elements:
-        text += [f"*ELEMENT, TYPE={_known_type(card.options['TYPE'].upper())}", *card.lines]
-    mesh = by_meshio("Abaqus", meshio.abaqus.read, "\n".join(text).encode())
-    blocks = [Block.of(cells.type, cells.data) for cells in mesh.cells]
-    for block in blocks:
+
+    element_cards = [card for card in cards if card.keyword == "ELEMENT"]
+    lines = ["*NODE", *map(",".join, node_rows)]
+    for card in element_cards:
+        lines += [f"*ELEMENT, TYPE={_known_type(card.options['TYPE'].upper())}", *card.lines]
+    mesh = by_meshio("Abaqus", meshio.abaqus.read, "\n".join(lines).encode())
+
+    part = Part(node_numbers, mesh.points.reshape(-1, 3), [], [])
+    for card, cells in zip(element_cards, mesh.cells, strict=True):
+        block = Block.of(cells.type, cells.data)
         if block.kind == "line3":  # Abaqus lists the middle node second
             block.nodes = block.nodes[:, [0, 2, 1]]
-    labels = [
-        np.array(card.words[:: block.nodes.shape[1] + 1], dtype=int)
-        for card, block in zip(elements, blocks, strict=True)
-    ]
-    return numbers, mesh.points.reshape(-1, 3), blocks, labels
+        part.blocks.append(block)
+        part.element_numbers.append(np.array(card.words[:: block.nodes.shape[1] + 1], dtype=int))
+    return part
+
+
+def _node_row(line: str) -> list[str]:
+    """The number and three coordinates. Those that are left out are 0."""
+    words = [*line.split(","), "", ""]
+    return [word.strip() or "0" for word in words[:4]]
 
 
 def _known_type(name: str) -> str:

@@ -14,12 +14,17 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 
-from ...case.exceptions import InputError
-from ...case.text import plain_text
-from ...mesh.contents import Block, Contents, warn
+from ...case.exceptions import InputError, warn
+from ...case.text import decode, plain_text
+from ...mesh.contents import Block, Contents, simplex_kind
 
 CONVERT = "Export it again, or open it in Gmsh or ParaView and save it as .msh or .vtu."
-LAGRANGE = {"CURVE": ("line", 2), "TRIANGLE": ("triangle", 3), "TETRAHEDRON": ("tetra", 4)}
+LAGRANGE_DIMENSIONS = {
+    "VTK_LAGRANGE_CURVE": 1,
+    "VTK_LAGRANGE_TRIANGLE": 2,
+    "VTK_LAGRANGE_TETRAHEDRON": 3,
+}
+TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 def truncated(reason: str) -> InputError:
@@ -27,6 +32,7 @@ def truncated(reason: str) -> InputError:
 
 
 def unpacked(path: Path) -> bytes:
+    """The file's content, also if it is compressed by gzip."""
     content = path.read_bytes()
     try:
         return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
@@ -38,8 +44,14 @@ def unpacked(path: Path) -> bytes:
 
 def lines_of(path: Path, comment: str) -> list[str]:
     """The lines that say something, without the comments and the space around them."""
-    lines = (line.partition(comment)[0].strip() for line in plain_text(unpacked(path)).split("\n"))
+    text = plain_text(unpacked(path))
+    lines = [line.partition(comment)[0].strip() for line in text.split("\n")]
     return [line for line in lines if line]
+
+
+def padded_text(characters: np.ndarray) -> str:
+    """A name that a binary format stores in a field of fixed length."""
+    return decode(characters.tobytes().partition(b"\0")[0]).strip()
 
 
 def hdf5_of(content: bytes) -> h5py.File:
@@ -52,9 +64,12 @@ def hdf5_of(content: bytes) -> h5py.File:
 
 
 def xml_of(path: Path) -> ElementTree.Element:
-    text = plain_text(unpacked(path)).strip()
+    return parse_xml(unpacked(path), path)
+
+
+def parse_xml(content: bytes, path: Path) -> ElementTree.Element:
     try:
-        return ElementTree.fromstring(text)
+        return ElementTree.fromstring(plain_text(content).strip())
     except ElementTree.ParseError as error:
         if str(error).startswith(("no element found", "unclosed")):
             raise truncated(f"the XML of {path.name} does not end") from None
@@ -65,13 +80,10 @@ def by_meshio(title: str, reader: Callable[[Any], Any], source: Any) -> Any:
     """The result of one of meshio's readers. Bytes are handed to it as a file."""
     if isinstance(source, bytes):
         with TemporaryDirectory() as folder:
-            (path := Path(folder, "mesh")).write_bytes(source)
+            path = Path(folder, "mesh")
+            path.write_bytes(source)
             return by_meshio(title, reader, str(path))
     output = io.StringIO()
-
-    def said() -> str:
-        return " ".join(re.sub(r"\x1b\[[\d;]*m", "", output.getvalue()).split())
-
     try:
         with redirect_stdout(output), redirect_stderr(output), np.errstate(all="ignore"):
             mesh = reader(source)
@@ -79,34 +91,54 @@ def by_meshio(title: str, reader: Callable[[Any], Any], source: Any) -> Any:
         raise InputError(f"its counts ask for more memory than there is. {CONVERT}") from None
     # meshio's readers fail in many ways, and some of them exit.
     except (Exception, SystemExit) as error:
-        reason = (said() or " ".join(str(error).split()) or type(error).__name__)[:200]
-        raise InputError(f"meshio cannot read it as {title} ({reason}). {CONVERT}") from None
-    for message in filter(None, map(str.strip, said().split("Warning:"))):
+        reason = _one_line(output.getvalue()) or _one_line(str(error)) or type(error).__name__
+        raise InputError(f"meshio cannot read it as {title} ({reason[:200]}). {CONVERT}") from None
+    _pass_on_warnings(output.getvalue())
+    return mesh
+
+
+def _one_line(text: str) -> str:
+    return " ".join(TERMINAL_COLOUR.sub("", text).split())
+
+
+def _pass_on_warnings(output: str) -> None:
+    for part in _one_line(output).split("Warning:"):
+        message = part.strip()
         if "cannot handle" in message:
             raise InputError(f"meshio would drop cells ({message}) Use triangles or tetrahedra.")
-        warn(f"meshio: {message[:300]}")
-    return mesh
+        if message:
+            warn(f"meshio: {message[:300]}")
 
 
 def contents_of(mesh: Any) -> Contents:
     """A meshio mesh, whose groups are still to be numbered by one of its arrays."""
     contents = Contents(np.asarray(mesh.points, float), [], numbered=True)
     for index, cells in enumerate(mesh.cells):
-        kind = cells.type
-        if kind.startswith(("VTK_LAGRANGE_", "polyhedron")):
-            if kind.rpartition("_")[2] not in LAGRANGE:
-                raise InputError(f"it has {kind} elements. Mesh it with triangles or tetrahedra.")
-            kind, corners = LAGRANGE[kind.rpartition("_")[2]]
-            kind += str(cells.data.shape[1]) * (cells.data.shape[1] > corners)
-        block = Block.of(kind, cells.data)
+        block = Block.of(_kind_of(cells), cells.data)
         for name, arrays in mesh.cell_data.items():
             values = np.asarray(arrays[index])
             if len(values) and values.dtype.kind in "iuf":
-                values = values.reshape(len(values), -1)
-                block.data[name] = values[:, 0] if values.shape[1] == 1 else values
+                block.data[name] = as_rows(values, len(block.nodes), name)
         contents.blocks.append(block)
     if "gmsh:physical" in mesh.cell_data:
         for name, value in mesh.field_data.items():
             if np.shape(value) == (2,):
-                contents.name(int(value[1]), name, int(value[0]))
+                group, dimension = value
+                contents.name(int(dimension), name, int(group))
     return contents
+
+
+def as_rows(values: np.ndarray, count: int, name: str) -> np.ndarray:
+    """(cells,) for a scalar, and (cells, components) otherwise."""
+    if len(values) != count:
+        raise InputError(f"its array {name!r} has not one value for each cell. {CONVERT}")
+    values = values.reshape(count, -1)
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _kind_of(cells: Any) -> str:
+    if cells.type in LAGRANGE_DIMENSIONS:
+        return simplex_kind(LAGRANGE_DIMENSIONS[cells.type], cells.data.shape[1])
+    if cells.type.startswith(("VTK_LAGRANGE_", "polyhedron")):
+        raise InputError(f"it has {cells.type} elements. Mesh it with triangles or tetrahedra.")
+    return cells.type

@@ -12,9 +12,9 @@ import h5py
 import numpy as np
 
 from ...case.exceptions import InputError
-from ...case.text import decode
-from ...mesh.contents import NO_GROUP, Block, Contents
-from .library import by_meshio, contents_of, hdf5_of
+from ...mesh.arrays import NO_GROUP
+from ...mesh.contents import Block, Contents
+from .library import by_meshio, contents_of, hdf5_of, padded_text
 
 
 def read(path: Path) -> Contents:
@@ -24,65 +24,93 @@ def read(path: Path) -> Contents:
     with hdf5_of(content) as file:
         step, families = _layout(file)
         kinds = list(step["MAI"])
-        cell_groups, node_groups = (_groups(families.get(key, {})) for key in ("ELEME", "NOEUD"))
+        cell_groups = _families_by_group(families.get("ELEME", {}))
+        node_groups = _families_by_group(families.get("NOEUD", {}))
     meshes = [by_meshio("MED", meshio.med.read, _with_only(content, kind)) for kind in kinds]
     contents = Contents(meshes[0].points, [contents_of(mesh).blocks[0] for mesh in meshes])
-    of_nodes = meshes[0].point_data.get("point_tags", np.zeros(0))
+    node_families = meshes[0].point_data.get("point_tags", np.zeros(0))
     for name, members in node_groups.items():
-        contents.node_sets[name] = np.flatnonzero(np.isin(of_nodes, members))
-    _group(contents, cell_groups)
+        contents.node_sets[name] = np.flatnonzero(np.isin(node_families, members))
+    cell_families = [_take_families(block) for block in contents.blocks]
+    if cell_groups:
+        _add_groups(contents, cell_families, cell_groups)
+    else:
+        _group_by_family(contents, cell_families)
     return contents
 
 
 def _layout(file: Any) -> tuple[Any, Any]:
     """The HDF5 groups with the nodes and elements, and with the families."""
-    if len(names := list(file["ENS_MAA"])) != 1:
+    names = list(file["ENS_MAA"])
+    if len(names) != 1:
         raise InputError(f"it holds the meshes {names}. Export only one of them.")
     mesh = file["ENS_MAA"][names[0]]
     if mesh.attrs.get("REP", 0) in (1, 2):
         raise InputError("its coordinates are cylindrical or spherical. Export Cartesian ones.")
-    step = mesh if "NOE" in mesh else next(iter(mesh.values()))
-    return step, step["FAS"] if "FAS" in step else file["FAS"][names[0]]
+    step = mesh if "NOE" in mesh else mesh[min(mesh)]
+    families = step["FAS"] if "FAS" in step else file["FAS"][names[0]]
+    return step, families
 
 
-def _groups(families: Any) -> dict[str, list[int]]:
-    """The families in each group."""
+def _families_by_group(families: Any) -> dict[str, list[int]]:
     groups: dict[str, list[int]] = {}
     for family in families.values():
-        for name in family["GRO/NOM"][()] if "GRO" in family else []:
-            text = decode(name.tobytes().partition(b"\0")[0]).strip()
-            groups.setdefault(text, []).append(int(family.attrs["NUM"]))
+        if "GRO" in family:
+            for name in family["GRO/NOM"][()]:
+                groups.setdefault(padded_text(name), []).append(int(family.attrs["NUM"]))
     return groups
 
 
 def _with_only(content: bytes, kind: str) -> io.BytesIO:
-    with h5py.File(copy := io.BytesIO(content), "r+") as file:
+    """A copy of the file with one kind of element, its fields, and no families."""
+    copy = io.BytesIO(content)
+    with h5py.File(copy, "r+") as file:
         step, families = _layout(file)
-        unwanted = [(families, key) for key in ("ELEME", "NOEUD") if key in families]
-        unwanted += [(step["MAI"], other) for other in step["MAI"] if other != kind]
-        for time in (time for field in file.get("CHA", {}).values() for time in field.values()):
-            unwanted += [(time, support) for support in time if support != f"MAI.{kind}"]
-        for parent, key in unwanted:
-            del parent[key]
+        for key in ("ELEME", "NOEUD"):
+            if key in families:
+                del families[key]
+        _keep_only(step["MAI"], kind)
+        for field in file.get("CHA", {}).values():
+            for time in field.values():
+                _keep_only(time, f"MAI.{kind}")
     return copy
 
 
-def _group(contents: Contents, groups: dict[str, list[int]]) -> None:
-    """Without any named group, the families are the groups. Their numbers are negative by rule."""
+def _keep_only(parent: Any, wanted: str) -> None:
+    for key in list(parent):
+        if key != wanted:
+            del parent[key]
+
+
+def _take_families(block: Block) -> np.ndarray:
+    """The family of each element, which is taken out of the block's data. 0 is none."""
+    return block.data.pop("cell_tags", np.zeros(len(block.nodes))).astype(int)
+
+
+def _group_by_family(contents: Contents, families: list[np.ndarray]) -> None:
+    """For want of named groups. Families of elements are negative by rule, and lose that sign."""
+    every = np.concatenate(families)
+    keeps_sign = (every > 0).any() and (every < 0).any()
+    for block, own in zip(contents.blocks, families, strict=True):
+        numbers = own if keeps_sign else np.abs(own)
+        block.groups = np.where(own == 0, NO_GROUP, numbers)
+
+
+def _add_groups(
+    contents: Contents, families: list[np.ndarray], groups: dict[str, list[int]]
+) -> None:
+    """A group of one family has that family's number, if it is free."""
     blocks = list(contents.blocks)
-    families = [b.data.pop("cell_tags", np.zeros(len(b.nodes))).astype(int) for b in blocks]
-    if not groups:
-        signed = any((own > 0).any() for own in families) and any((f < 0).any() for f in families)
-        for block, own in zip(blocks, families, strict=True):
-            block.groups = np.where(own, own if signed else np.abs(own), NO_GROUP)
+    highest = max(max(map(abs, members)) for members in groups.values())
     taken: set[int] = set()
-    highest = max((abs(family) for members in groups.values() for family in members), default=0)
     for name, members in groups.items():
         number = abs(members[0])
         if len(members) > 1 or number in taken:
-            number = max(highest, *taken, 0) + 1
+            highest += 1
+            number = highest
         taken.add(number)
         for block, own in zip(blocks, families, strict=True):
-            if (chosen := np.isin(own, members)).any():
+            chosen = np.isin(own, members)
+            if chosen.any():
                 contents.blocks.append(Block.of(block.kind, block.nodes[chosen], number))
                 contents.name(block.dimension, name, number)

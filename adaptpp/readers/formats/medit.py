@@ -1,46 +1,72 @@
-"""Medit's text format. meshio stops at sections that it does not know, so it gets only the mesh."""
+"""Medit's text format.
+
+meshio stops at sections that it does not know, and rounds the nodes of version 1 to single
+precision, although they are text.
+"""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
-from ...case.exceptions import InputError
-from ...mesh.contents import CURVED, Contents, warn
-from .library import CONVERT, by_meshio, contents_of, lines_of, truncated
+from ...case.exceptions import InputError, warn
+from ...mesh.contents import CURVED, Block, Contents
+from .library import CONVERT, lines_of, truncated
 
-NODES = {"Edges": 2, "Triangles": 3, "Tetrahedra": 4, "Quadrilaterals": 4}
-QUADRATIC = {"EdgesP2": 3, "TrianglesP2": 6, "TetrahedraP2": 10}
+KEYWORD = re.compile(r"(?<!\S)([A-Z][A-Za-z]{2,}\w*)(?!\S)")
+# The kind and the number of corners.
+ELEMENTS = {
+    "Edges": ("line", 2),
+    "Triangles": ("triangle", 3),
+    "Tetrahedra": ("tetra", 4),
+    "Quadrilaterals": ("quad", 4),
+}
+QUADRATIC_NODE_COUNTS = {"EdgesP2": 3, "TrianglesP2": 6, "TetrahedraP2": 10}
 OTHER_CELLS = r"Prisms|Pyramids|Hexah?edra|Poly\w+|(Edges|Triangles|Tetrahedra|Quadr\w+)[PQ]\d"
 
 
 def read(path: Path) -> Contents:
-    import meshio
-
-    _, *words = re.split(r"(?<!\S)([A-Z][A-Za-z]{2,}\w*)(?!\S)", "\n".join(lines_of(path, "#")))
-    sections = [(key, body.split()) for key, body in zip(words[::2], words[1::2], strict=True)]
+    _, *parts = KEYWORD.split("\n".join(lines_of(path, "#")))
+    sections = [(key, body.split()) for key, body in zip(parts[::2], parts[1::2], strict=True)]
     found = dict(sections)
+    has_end = "End" in found
     if "MeshVersionFormatted" not in found:
         raise InputError(f"it is no Medit mesh, as it has no MeshVersionFormatted. {CONVERT}")
-    if "End" not in found and not found.get("Vertices"):
+    if not has_end and not found.get("Vertices"):
         raise truncated("it ends before its vertices")
-    version, dimension = int(found["MeshVersionFormatted"][0]), int(found["Dimension"][0])
-    text = f"MeshVersionFormatted {min(version, 2)}\nDimension {dimension}\n"
-    for key, numbers in sections:
-        if key in QUADRATIC and numbers:
-            warn(CURVED)
-            table = np.reshape(numbers[1:], (-1, QUADRATIC[key] + 1))
-            key = key.removesuffix("P2")
-            numbers = [numbers[0], *table[:, [*range(NODES[key]), -1]].ravel()]
-        if re.fullmatch(OTHER_CELLS, key) and numbers[:1] != ["0"]:
+
+    dimension = int(found["Dimension"][0])
+    vertices = _table("Vertices", found["Vertices"], dimension, has_end)
+    contents = Contents(vertices[:, :-1], [], numbered=True)
+    for key, words in sections:
+        if key in ELEMENTS or key in QUADRATIC_NODE_COUNTS:
+            contents.blocks.append(_block(key, words, has_end))
+        elif re.fullmatch(OTHER_CELLS, key) and words[:1] != ["0"]:
             raise InputError(f"it has {key}. Mesh it with straight triangles or tetrahedra.")
-        if key == "Vertices" or key in NODES:
-            size = 1 + int(numbers[0]) * (NODES.get(key, dimension) + 1) if numbers else 1
-            if len(numbers) < size and "End" not in found:
-                raise truncated(f"it ends within its {key}")
-            if len(numbers) != size:
-                raise InputError(f"the number of its {key} is not what it says. {CONVERT}")
-            text += f"{key}\n{numbers[0]}\n{' '.join(numbers[1:])}\n" * (size > 1)
-    if "End" not in found:
+    if not has_end:
         warn("the mesh file has no End, so its last sections may be missing.")
-    return contents_of(by_meshio("Medit", meshio.medit.read, f"{text}End\n".encode()))
+    return contents
+
+
+def _block(key: str, words: list[str], has_end: bool) -> Block:
+    kind, corner_count = ELEMENTS[key.removesuffix("P2")]
+    table = _table(key, words, QUADRATIC_NODE_COUNTS.get(key, corner_count), has_end, int)
+    if key in QUADRATIC_NODE_COUNTS and len(table):
+        warn(CURVED)
+    block = Block.of(kind, table[:, :corner_count] - 1)
+    block.data["medit:ref"] = table[:, -1]
+    return block
+
+
+def _table(
+    key: str, words: list[str], width: int, has_end: bool, number_type: type = float
+) -> np.ndarray:
+    """A section is a count, and then so many rows of `width` numbers and a reference."""
+    count = int(words[0]) if words else 0
+    size = count * (width + 1)
+    numbers = words[1:]
+    if len(numbers) < size and not has_end:
+        raise truncated(f"it ends within its {key}")
+    if len(numbers) != size:
+        raise InputError(f"the number of its {key} is not what it says. {CONVERT}")
+    return np.array(numbers, dtype=number_type).reshape(count, width + 1)

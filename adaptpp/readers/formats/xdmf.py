@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
-from ...case.exceptions import InputError
-from ...mesh.contents import Contents, joined, warn
+from ...case.exceptions import InputError, warn
+from ...mesh.contents import Contents, joined
 from .library import CONVERT, by_meshio, contents_of, xml_of
 
 INCLUDE = "include"
@@ -16,14 +16,18 @@ def read(path: Path) -> Contents:
     from meshio.xdmf.main import XdmfReader
 
     root = xml_of(path)
-    grids = [grid for domain in root.findall("Domain") for grid in _grids(domain)]
+    grids: list[Element] = []
+    for domain in root.findall("Domain"):
+        grids.extend(_grids(domain))
     if not grids:
         raise InputError(f"it has no XDMF grid. {CONVERT}")
     reader = XdmfReader(path).read_xdmf3
-    return joined([contents_of(by_meshio("XDMF", reader, _alone(g, root, path))) for g in grids])
+    meshes = [by_meshio("XDMF", reader, _alone(grid, root, path)) for grid in grids]
+    return joined([contents_of(mesh) for mesh in meshes])
 
 
 def _grids(parent: Element) -> Iterator[Element]:
+    """The plain grids in a domain or a collection, however deep."""
     grids = parent.findall("Grid")
     if any(child.tag.endswith(INCLUDE) for child in parent):
         raise InputError(f"it includes grids from elsewhere, which is not supported. {CONVERT}")
@@ -32,63 +36,90 @@ def _grids(parent: Element) -> Iterator[Element]:
         grids = grids[-1:]
     for grid in grids:
         kind = grid.get("GridType", "Uniform").lower()
-        if kind not in ("uniform", "collection", "tree"):
+        if kind == "uniform":
+            yield grid
+        elif kind in ("collection", "tree"):
+            yield from _grids(grid)
+        else:
             raise InputError(f"it has an XDMF grid of the type {kind}. {CONVERT}")
-        yield from [grid] if kind == "uniform" else _grids(grid)
 
 
 def _alone(grid: Element, root: Element, path: Path) -> Element:
     """A document with this grid alone, and nothing that it takes from another."""
-    from meshio.xdmf.common import xdmf_to_meshio_type
-
     if grid.find("Set") is not None:
         raise InputError(f"it has XDMF sets, which meshio cannot read. {CONVERT}")
-    topology, geometry = (_own(grid, tag, root) for tag in ("Topology", "Geometry"))
-    kind = topology.get("TopologyType", topology.get("Type", ""))
-    kind = next(
-        (name for name in [*xdmf_to_meshio_type, "Mixed"] if name.lower() == kind.lower()), ""
-    )
-    if not kind or int(topology.get("BaseOffset", 0)):
-        raise InputError(f"meshio cannot read its XDMF topology {topology.attrib}. {CONVERT}")
-    layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
-    parts = [(topology, {"TopologyType": kind}), (geometry, {"GeometryType": layout})]
+    document = Element("Xdmf")
+    alone = SubElement(SubElement(document, "Domain"), "Grid")
+
+    def copy(part: Element, **attributes: str) -> Element:
+        plain = SubElement(alone, part.tag, attributes)
+        plain.extend([_plain_item(item, root, path) for item in part.findall("DataItem")])
+        return plain
+
+    topology = _own(grid, "Topology", root)
+    copy(topology, TopologyType=_topology_type(topology))
+    geometry = _own(grid, "Geometry", root)
+    layout = geometry.get("GeometryType", geometry.get("Type", "XYZ"))
+    for item in copy(geometry, GeometryType=layout.upper()):
+        if item.get("Format") == "XML":
+            # Single precision, the default, would round map coordinates to half a metre.
+            item.attrib.pop("NumberType", None)
+            item.attrib.update(DataType="Float", Precision="8")
     for attribute in grid.findall("Attribute"):
-        if (centre := attribute.get("Center", "Node")) == "Cell":
-            parts.append((attribute, {"Name": attribute.get("Name", ""), "Center": centre}))
+        centre = attribute.get("Center", "Node")
+        if centre == "Cell":
+            copy(attribute, Name=attribute.get("Name", ""), Center=centre)
         elif centre in ("Face", "Edge"):
             warn(f"the {centre.lower()} data {attribute.get('Name')!r} are not read.")
-    alone = Element("Grid")
-    for part, attributes in parts:
-        alone.append(Element(part.tag, attributes))
-        alone[-1].extend(_item(item, root, path) for item in part.findall("DataItem"))
-    alone.extend(i for i in grid.findall("Information") if "<map" in (i.text or ""))
-    document = Element("Xdmf")
-    document.append(Element("Domain"))
-    document[0].append(alone)
+    # meshio keeps the names of Gmsh's groups in a map.
+    alone.extend([note for note in grid.findall("Information") if "<map" in (note.text or "")])
     return document
+
+
+def _topology_type(topology: Element) -> str:
+    """As meshio spells it."""
+    from meshio.xdmf.common import xdmf_to_meshio_type
+
+    known = {name.lower(): name for name in [*xdmf_to_meshio_type, "Mixed"]}
+    given = topology.get("TopologyType", topology.get("Type", "")).lower()
+    if given not in known or int(topology.get("BaseOffset", 0)):
+        raise InputError(f"meshio cannot read its XDMF topology {topology.attrib}. {CONVERT}")
+    return known[given]
 
 
 def _own(grid: Element, tag: str, root: Element) -> Element:
     """The grid's topology or geometry, which it may take by an include or a reference."""
     part = grid.find(tag)
-    if part is not None:
-        return _followed(part, root)
-    includes = [child for child in grid if child.tag.endswith(INCLUDE) and not child.get("href")]
-    for pointer in (include.get("xpointer", "") for include in includes):
-        if tag in pointer:
-            names = re.findall(r"@Name=.(.*?).\]", pointer)
-            named = [g for g in root.iter("Grid") if names and g.get("Name") == names[-1]]
-            for source in named or [root]:
-                if (part := source.find(f".//{tag}")) is not None:
-                    return _followed(part, root)
-    raise InputError(f"its grid {grid.get('Name', '')!r} has no {tag.lower()}. {CONVERT}")
+    if part is None:
+        part = _included(grid, tag, root)
+    if part is None:
+        raise InputError(f"its grid {grid.get('Name', '')!r} has no {tag.lower()}. {CONVERT}")
+    return _followed(part, root)
+
+
+def _included(grid: Element, tag: str, root: Element) -> Element | None:
+    """The part that an include points to: in the grid that it names, or else the first one."""
+    for child in grid:
+        pointer = child.get("xpointer", "")
+        if not child.tag.endswith(INCLUDE) or child.get("href") or tag not in pointer:
+            continue
+        names = re.findall(r"@Name=.(.*?).\]", pointer)
+        named = [other for other in root.iter("Grid") if other.get("Name") in names[-1:]]
+        for source in named or [root]:
+            part = source.find(f".//{tag}")
+            if part is not None:
+                return part
+    return None
 
 
 def _followed(element: Element, root: Element) -> Element:
+    """The element, or the one that it refers to."""
     reference = element.get("Reference")
     if reference is None:
         return element
-    pointer = ((element.text or "") if reference == "XML" else reference).strip()
+    if reference == "XML":
+        reference = element.text or ""
+    pointer = reference.strip()
     try:
         target = root.find(pointer.replace("/Xdmf", ".", 1))
     except SyntaxError:
@@ -98,7 +129,8 @@ def _followed(element: Element, root: Element) -> Element:
     return target
 
 
-def _item(item: Element, root: Element, path: Path) -> Element:
+def _plain_item(item: Element, root: Element, path: Path) -> Element:
+    """A data item that states its format, and names a binary file by its full path."""
     item = _followed(item, root)
     plain = Element("DataItem", {"Format": "XML", **item.attrib})
     plain.text = (item.text or "").strip()
@@ -106,6 +138,8 @@ def _item(item: Element, root: Element, path: Path) -> Element:
         if item.get("Endian", "Native") == "Big" or int(item.get("Seek", 0)):
             raise InputError(f"meshio cannot read its big-endian or offset binary data. {CONVERT}")
         plain.text = str(path.parent / plain.text)
-    elif plain.get("Format") == "HDF" and not (path.parent / plain.text.split(":")[0]).is_file():
-        raise InputError(f"its data file {plain.text.split(':')[0]} is missing. Copy that too.")
+    elif plain.get("Format") == "HDF":
+        file_name = plain.text.partition(":")[0]
+        if not (path.parent / file_name).is_file():
+            raise InputError(f"its data file {file_name} is missing. Copy that too.")
     return plain
