@@ -46,9 +46,8 @@ class Model:
 
     def __str__(self) -> str:
         near = f"within about {self.distance:.1e} of" if self.distance else "exactly on"
-        return f"the mesh lies {near} the CAD model" + f", with lengths in {self.unit}" * bool(
-            self.unit
-        )
+        text = f"the mesh lies {near} the CAD model"
+        return f"{text}, with lengths in {self.unit}" if self.unit else text
 
 
 @dataclass

@@ -17,8 +17,6 @@ from ..mesh.domain import Domain
 from ..mesh.sections import upstream
 from ..mesh.tags import UNTAGGED
 
-MAX_PROBES = 1000
-
 
 @dataclass(frozen=True)
 class Locations:
@@ -96,8 +94,6 @@ def locate(domain: Domain, given: Any, kind: str = "probe") -> Locations:
     """
     comm = domain.mesh.comm
     points = _as_points(given, domain.geometry.dimension, kind)
-    if kind == "probe" and len(points) > MAX_PROBES:
-        raise InputError(f"there are more than {MAX_PROBES} probes. Use the ParaView files.")
     control_points = domain.control_points if len(points) else domain.geometry.vertices
     rows, cells, coordinates = cells_containing(control_points, points)
     counts = comm.allreduce(np.bincount(rows, minlength=len(points)))

@@ -5,9 +5,9 @@ import numpy as np
 from ..case.exceptions import InputError, listed, warn
 from ..case.limits import MAX_GROUPS, require_at_most
 from ..mesh.arrays import NO_GROUP, Connections, Elements, MeshArrays, check_cells
-from ..mesh.contents import Block, Contents, check_nodes
 from ..mesh.curving import curved_cells
 from .contacts import check_contacts
+from .contents import Block, Contents, check_nodes
 from .curved_nodes import read_shifts
 from .node_sets import tag_node_sets
 

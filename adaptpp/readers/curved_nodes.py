@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 
-from ..case.exceptions import InputError
+from ..case.exceptions import InputError, warn
 from ..data import bernstein
 from ..data.simplices import facet_corners, simplex_diameters
 from ..mesh.arrays import Connections, distinct, place
-from ..mesh.contents import CURVED, SIMPLICES, Block, Contents, check_nodes, warn
 from ..mesh.curving import is_bent, noise, shifts_of
+from .contents import CURVED, SIMPLICES, Block, Contents, check_nodes
 
 
 def read_shifts(contents: Contents) -> np.ndarray | None:

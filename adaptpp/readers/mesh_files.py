@@ -6,9 +6,9 @@ from pathlib import Path
 from ..case.exceptions import InputError
 from ..case.meshfile import CAD_ENDINGS, MeshFile
 from ..mesh.arrays import MeshArrays
-from ..mesh.contents import Contents
 from .assembly import assemble
 from .cad.models import mesh_model
+from .contents import Contents
 from .formats import (
     abaqus,
     dolfin,

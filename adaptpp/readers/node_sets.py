@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case.exceptions import listed, warn
 from ..mesh.arrays import Connections, Elements
-from ..mesh.contents import Contents, check_nodes
+from .contents import Contents, check_nodes
 from .curved_nodes import node_lattice
 
 

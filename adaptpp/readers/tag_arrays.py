@@ -5,7 +5,7 @@ import numpy as np
 from ..case.exceptions import InputError, listed, unknown, warn
 from ..case.meshfile import MeshFile
 from ..mesh.arrays import NO_GROUP
-from ..mesh.contents import Block, Contents
+from .contents import Block, Contents
 
 # In order of preference, and in lower case.
 USUAL = [

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from ...case.exceptions import warn
 from ...mesh.arrays import Connections
-from ...mesh.contents import Block, Contents, simplex_kind
+from ..contents import Block, Contents, simplex_kind
 from .abaqus_cards import Card, cards_of, fields, part_of
 from .abaqus_sets import NONE, Members, collect_sets, within
 

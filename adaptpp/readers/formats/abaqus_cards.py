@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import Block
+from ..contents import Block
 from .library import by_meshio, lines_of, truncated
 
 FLAT = "Let Abaqus/CAE import the model and write the input file again."

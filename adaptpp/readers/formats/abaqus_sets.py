@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import positions
+from ..contents import positions
 from .abaqus_cards import Card, Part, fields
 
 NONE = np.empty(0, int)

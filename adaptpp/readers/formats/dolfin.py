@@ -9,7 +9,7 @@ import numpy as np
 
 from ...case.exceptions import InputError, warn
 from ...mesh.arrays import Connections, distinct
-from ...mesh.contents import Block, Contents, simplex_kind
+from ..contents import Block, Contents, simplex_kind
 from .library import CONVERT, by_meshio, contents_of, xml_of
 
 TRUTHS = {"true": "1", "false": "0"}

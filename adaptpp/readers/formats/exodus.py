@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import SIMPLICES, Block, Contents, simplex_kind
+from ..contents import SIMPLICES, Block, Contents, simplex_kind
 from .library import CONVERT, hdf5_of, padded_text, truncated
 
 # By the first three letters of an element's type.

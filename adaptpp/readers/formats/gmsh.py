@@ -11,7 +11,7 @@ import numpy as np
 
 from ...case.exceptions import InputError, listed, warn
 from ...case.text import decode
-from ...mesh.contents import Block, Contents, positions
+from ..contents import Block, Contents, positions
 from . import gmsh_sections
 from .gmsh_sections import AGAIN, BinaryTypes, Found, Numbers, View
 

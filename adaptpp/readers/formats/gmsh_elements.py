@@ -7,7 +7,7 @@ import numpy as np
 
 from ...case.exceptions import InputError
 from ...data.node_order import ordered_lattice
-from ...mesh.contents import simplex_kind
+from ..contents import simplex_kind
 
 
 @dataclass(frozen=True)

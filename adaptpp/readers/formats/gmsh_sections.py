@@ -9,7 +9,7 @@ import numpy as np
 
 from ...case.exceptions import InputError
 from ...mesh.arrays import NO_GROUP
-from ...mesh.contents import Block
+from ..contents import Block
 from .gmsh_elements import element_type
 
 AGAIN = "Export the mesh again."

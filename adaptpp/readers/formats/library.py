@@ -16,7 +16,7 @@ import numpy as np
 
 from ...case.exceptions import InputError, warn
 from ...case.text import decode, plain_text
-from ...mesh.contents import Block, Contents, simplex_kind
+from ..contents import Block, Contents, simplex_kind
 
 CONVERT = "Export it again, or open it in Gmsh or ParaView and save it as .msh or .vtu."
 LAGRANGE_DIMENSIONS = {

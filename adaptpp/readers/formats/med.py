@@ -13,7 +13,7 @@ import numpy as np
 
 from ...case.exceptions import InputError
 from ...mesh.arrays import NO_GROUP
-from ...mesh.contents import Block, Contents
+from ..contents import Block, Contents
 from .library import by_meshio, contents_of, hdf5_of, padded_text
 
 

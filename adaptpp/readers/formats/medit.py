@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import CURVED, Block, Contents
+from ..contents import CURVED, Block, Contents
 from .library import CONVERT, lines_of, truncated
 
 KEYWORD = re.compile(r"(?<!\S)([A-Z][A-Za-z]{2,}\w*)(?!\S)")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...case.exceptions import InputError
 from ...case.text import plain_text
-from ...mesh.contents import Block, Contents, positions, simplex_kind
+from ..contents import Block, Contents, positions, simplex_kind
 
 # The dimension and the most nodes of each element. The fields after those say other things.
 SIMPLEX_CARDS = dict.fromkeys(("CBAR", "CBEAM", "CROD", "CBUSH", "CBUSH1D", "CGAP"), (1, 2)) | {

@@ -5,7 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import Contents
+from ..contents import Contents
 from .library import CONVERT, by_meshio, contents_of, lines_of, truncated
 
 CODIMENSIONS = {"materials": 0, "bcnames": 1}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import Block, Contents
+from ..contents import Block, Contents
 from .library import by_meshio, contents_of
 
 BY_GMSH = "Open it in Gmsh, and save it as .msh."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...case.exceptions import InputError
-from ...mesh.contents import Contents
+from ..contents import Contents
 from .library import CONVERT, by_meshio, contents_of, lines_of, truncated
 
 HEADING = re.compile(r"(\w+)[ \t]*=[ \t]*(.*)")

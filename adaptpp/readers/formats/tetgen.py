@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...case.exceptions import InputError
-from ...mesh.contents import Block, Contents, positions, simplex_kind
+from ..contents import Block, Contents, positions, simplex_kind
 from .library import lines_of, truncated
 
 FACET_FILES = {2: (".edge", ".poly"), 3: (".face",)}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...case.exceptions import InputError, warn
 from ...case.text import decode, plain_text
-from ...mesh.contents import Block, Contents, joined
+from ..contents import Block, Contents, joined
 from .library import by_meshio, contents_of, truncated
 
 # In version 5.1, meshio takes int for 64 bits and knows none of the other plain types.

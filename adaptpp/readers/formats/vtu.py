@@ -16,7 +16,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...case.exceptions import InputError, listed, warn
-from ...mesh.contents import Block, Contents, simplex_kind
+from ..contents import Block, Contents, simplex_kind
 from .library import CONVERT, as_rows, parse_xml, truncated, xml_of
 from .vtk import without_ghosts
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from ...case.exceptions import InputError, warn
-from ...mesh.contents import Contents, joined
+from ..contents import Contents, joined
 from .library import CONVERT, by_meshio, contents_of, xml_of
 
 INCLUDE = "include"

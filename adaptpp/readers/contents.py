@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..case.exceptions import InputError
-from ..case.exceptions import warn as warn
-from .arrays import NO_GROUP as NO_GROUP
+from ..mesh.arrays import NO_GROUP
 
 SIMPLICES = {"vertex": 0, "line": 1, "triangle": 2, "tetra": 3}
 CURVED = (
