@@ -24,8 +24,9 @@ from ..readers.domains import load_domain
 from ..readers.plugins import find_plugin
 from .manufactured import manufactured
 
-SLACK = 0.3
-ROUND_OFF = 1e-11
+SLACK = 0.3  # by which a rate may fall short
+ROUND_OFF = 1e-11  # an error that has no rate
+CONTRADICTION = 1e-6  # a residual of the case's own data, relative to its terms
 PASSED = "PASSED: the plugin converges at the right rates."
 LOW_RATES = (
     "FAILED: the rates are too low. Check that the coefficients and the form's terms are smooth, "
@@ -44,36 +45,51 @@ WRONG_SOURCE = (
 def check(
     target: str, options: Options, parameters: Mapping[str, float | str] | None = None
 ) -> tuple[bool, str]:
-    """Whether the plugin passes, and the report."""
+    """Whether the plugin passes, and the report.
+
+    Args:
+        target: A plugin, or a case that gives one its coefficients.
+        parameters: Values in place of the case's own.
+    """
     case = with_parameters(_case(target), parameters or {})
     problem = bind(case, load_domain(case.mesh))
-    if contradictions := _contradictions(problem.physical):
-        return False, "\n".join(sorted(contradictions))
+    contradictions = _contradictions(problem.physical)
+    if contradictions:
+        return False, "\n".join(contradictions)
+
     dimension = problem.dimension
-    levels = 6 - dimension - (options.degree > 2)
+    levels = 4 if dimension == 2 else 3
+    if options.degree > 2:
+        levels -= 1  # a finer mesh is slow, and its errors near round-off
     settings = replace(options, uniform=True, levels=levels)
     rows = run(manufactured(problem), settings).history.to_dict("records")
 
+    shape = "square" if dimension == 2 else "cube"
     lines = [
         f"{type(case.equation).__name__}, {options.family} of degree {options.degree}, on a "
-        f"{'square' if dimension == 2 else 'cube'} with up to {rows[-1][Column.CELLS]} cells:",
+        f"{shape} with up to {rows[-1][Column.CELLS]} cells:",
         f"{'measure':10} {'error':>9} {'rate':>6} {'expected':>9}",
     ]
     passed = True
     for name, expected in expected_rates(options.family, options.degree).items():
-        rate, error = observed_rate(rows[-2], rows[-1], name, dimension), rows[-1][name]
-        good = rate >= expected - SLACK or error < ROUND_OFF
-        lines.append(f"{name:10} {error:9.2e} {rate:6.2f} {expected:9d}  {'ok' if good else 'low'}")
-        passed &= bool(good)
-    return passed, "\n".join([*lines, PASSED if passed else LOW_RATES])
+        error = rows[-1][name]
+        rate = observed_rate(rows[-2], rows[-1], name, dimension)
+        is_good = bool(rate >= expected - SLACK or error < ROUND_OFF)
+        verdict = "ok" if is_good else "low"
+        lines.append(f"{name:10} {error:9.2e} {rate:6.2f} {expected:9d}  {verdict}")
+        passed = passed and is_good
+    lines.append(PASSED if passed else LOW_RATES)
+    return passed, "\n".join(lines)
 
 
 def expected_rates(family: str, degree: int) -> dict[str, int]:
-    flux = degree + (family != "RT")
+    """The order of each of the history's columns that is checked."""
+    flux = degree if family == "RT" else degree + 1
+    scalar = degree + 1 if family == "HDG" else degree
     postprocessed = 2 if (family, degree) == ("BDM", 1) else flux + 1
     return {
         Column.ERR_Q_L2: flux,
-        Column.ERR_U_L2: degree + (family == "HDG"),
+        Column.ERR_U_L2: scalar,
         Column.ERR_NU_L2: postprocessed,
         Column.ETA: flux,
     }
@@ -91,24 +107,27 @@ def _case(target: str) -> Case:
         ) from None
 
 
-def _contradictions(problem: Problem) -> set[str]:
+def _contradictions(problem: Problem) -> list[str]:
     """Data derived from the form cannot reveal a wrong term in it, but given ones can."""
-    q, u = problem.exact_flux, problem.exact
+    q = problem.exact_flux
+    u = problem.exact
     if q is None or u is None:
-        return set()
+        return []
 
     def size(term: Expr) -> float:
         return largest(problem.comm, np.abs(sample(term, problem.geometry.cells)[:, 0]))
 
-    faults, length = set(), problem.geometry.length
-    slope = gradient(u, problem.dimension)
+    faults = []
+    length = problem.geometry.length
     if problem.case.exact_flux is not None:
         law = problem.balance.law
+        slope = gradient(u, problem.dimension)
         terms = size(slope) + size(u) / length + size(law.gradient(2 * q, u) - slope)
-        if not size(law.gradient(q, u) - slope) <= 1e-6 * terms:
-            faults.add(WRONG_FLUX)
+        if not size(law.gradient(q, u) - slope) <= CONTRADICTION * terms:
+            faults.append(WRONG_FLUX)
     if problem.case.source is not None:
-        terms = size(problem.source) + size(q) / length
-        if not size(problem.source - problem.balance(q, u)) <= 1e-6 * terms:
-            faults.add(WRONG_SOURCE)
+        source = problem.loads.volume
+        terms = size(source) + size(q) / length
+        if not size(source - problem.balance(q, u)) <= CONTRADICTION * terms:
+            faults.append(WRONG_SOURCE)
     return faults

@@ -30,26 +30,31 @@ from ..forms.discrete_form import solved_form
 from ..forms.law import Law
 from ..forms.weak import WeakForm
 
-RIGHT_SIDE = 2
+RIGHT_SIDE = 2  # Firedrake's number for it
 
 
 def manufactured(problem: Problem) -> Case:
-    """For the problem's equation. No term drops out: a vector has a divergence unless the law
-    has a pressure, and then the flux has a trace."""
-    equation, mesh = _smoothed(problem), partial(_middle, problem.dimension)
-    exact = _solenoidal if problem.has_pressure else partial(_general, shape=problem.shape)
+    """The case for the problem's equation.
+
+    No term drops out: a vector has a divergence unless the law has a pressure, and then the flux
+    has a trace.
+    """
+    has_pressure = problem.traits.has_pressure
+    equation = _smoothed(problem)
+    mesh = partial(_middle, problem.dimension)
+    exact = _solenoidal if has_pressure else partial(_general, shape=problem.shape)
     case = partial(Case, mesh=mesh, exact=exact, parameters=problem.case.parameters)
-    if problem.law.is_affine and not problem.has_pressure:
+    if problem.traits.law_is_affine and not has_pressure:
         return case(equation)
     size = largest(problem.comm, problem.diffusion.greatest)
 
     def flux(x: Expr) -> Expr:
         viscous = -size * ufl.grad(exact(x))
-        if problem.has_pressure:
+        if has_pressure:
             return viscous + size * _wave(x, 5) * ufl.Identity(len(x))
         return viscous
 
-    opening = {RIGHT_SIDE: Flux()} if problem.has_pressure else None
+    opening = {RIGHT_SIDE: Flux()} if has_pressure else None
     return case(_loaded(equation, exact, flux), exact_flux=flux, boundary=opening)
 
 
@@ -64,12 +69,14 @@ def _loaded(equation: Equation, exact: Field, flux: Field) -> Equation:
         load = ufl.grad(exact(x)) - law.gradient(flux(x), exact(x))
         return solved_form(law, q, u, p, v) - ufl.inner(load, p) * ufl.dx
 
-    return with_fields(equation, __class__=type(plugin.__name__, (plugin,), {"form": form}))
+    subclass = type(plugin.__name__, (plugin,), {"form": form})
+    return with_fields(equation, __class__=subclass)
 
 
 def _smoothed(problem: Problem) -> Equation:
     """A smooth solution needs smooth coefficients: one material's, and the mean of other data."""
-    binder, cells = Binder(problem.domain, False, problem.case.parameters), problem.geometry.cells
+    binder = Binder(problem.domain, allow_functions=False, parameters=problem.case.parameters)
+    cells = problem.geometry.cells
 
     def smooth(field: Field, name: str) -> Field:
         if isinstance(field, Mapping):
@@ -94,15 +101,20 @@ def _middle(dimension: int) -> Mesh:
 
 
 def _wave(x: Expr, phase: int) -> Expr:
+    """A ripple that is no polynomial, and too small to cancel a unit slope."""
     return ufl.sin(2 * x[0] + x[1] + 1 + phase) * ufl.cos(3 * x[len(x) - 1] - x[0]) / 8
 
 
 def _general(x: Expr, shape: tuple[int, ...]) -> Expr:
-    count = int(np.prod(shape))
-    tilts = [x[k % len(x)] + x[(k + 1) % len(x)] / 2 for k in range(count)]
-    return from_entries([tilt + _wave(x, k) for k, tilt in enumerate(tilts)], shape)
+    """Each component is a plane with a tilt of its own, plus a ripple."""
+    components = []
+    for k in range(int(np.prod(shape))):
+        plane = x[k % len(x)] + x[(k + 1) % len(x)] / 2
+        components.append(plane + _wave(x, k))
+    return from_entries(components, shape)
 
 
 def _solenoidal(x: Expr) -> Expr:
+    """A velocity without divergence, from a stream function."""
     stream = x[0] * x[1] + _wave(x, 0) / 4
     return ufl.as_vector([stream.dx(1), -stream.dx(0), 0][: len(x)])
