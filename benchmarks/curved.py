@@ -39,7 +39,10 @@ def study(name: str, case: Case, family: str, degree: int) -> bool:
     rates = {column: rate(history, column, dimension) for column in ("err_q_l2", "err_nu_l2")}
     ratios = history["bound"] / history["err_q_l2"]
     passed = all(abs(found - expected[column]) < SLACK for column, found in rates.items())
-    passed &= not (ratios < 1).any() and (name not in LEVELS or ratios.iloc[-1] <= SHARP)
+    if name in LEVELS:
+        passed &= (ratios >= 1).all() and ratios.iloc[-1] <= SHARP
+    else:  # some of the other plugins have no bound
+        passed &= (ratios[history["bound"].notna()] >= 1).all()
     cells = [name, f"{family} {degree}", f"{history['cells'].iloc[-1]:,}"]
     cells += [f"{found:.2f} ({expected[column]})" for column, found in rates.items()]
     cells.append(", ".join(f"{ratio:.2f}".replace("nan", "none") for ratio in ratios))

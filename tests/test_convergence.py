@@ -16,11 +16,14 @@ def wave(x):
     return ufl.sin(2 * x[0] + x[1]) + x[0] * x[1]
 
 
-def assert_rates(history, flux, nu, largest_error, dimension=2, slack=0.15):
+def assert_rates(history, flux, nu, largest_error, dimension=2, slack=0.15, has_bound=True):
     for column, expected in (("eta", flux), ("err_q_l2", flux), ("err_nu_l2", nu)):
         assert rate(history, column, dimension) == pytest.approx(expected, abs=slack), column
     assert history["err_q_l2"].iloc[-1] < largest_error
-    assert not (history["bound"] < history["err_q_l2"]).any()
+    if has_bound:
+        assert (history["bound"] >= history["err_q_l2"]).all()
+    else:
+        assert history["bound"].isna().all()
 
 
 def test_rotated_tensor_with_three_kinds_of_boundary_on_slanted_edges():
@@ -31,7 +34,6 @@ def test_rotated_tensor_with_three_kinds_of_boundary_on_slanted_edges():
     case = Case(Poisson(turn @ np.diag([10, 1]) @ turn.T), mesh, exact=wave, boundary=boundary)
     history = adapt(case, degree=2, uniform=True, levels=4).history
     assert_rates(history, 3, 4, 1e-4)
-    assert history["bound"].notna().all()
 
 
 def test_material_jump(tmp_path):
@@ -63,8 +65,7 @@ def test_nonlinear_example():
         replace(load_case(ROOT / "examples/cubic.toml").equation, rate=5), SQUARE, exact=wave
     )
     history = adapt(case, degree=2, uniform=True, levels=5).history
-    assert_rates(history, 3, 4, 1e-5)
-    assert history["bound"].isna().all()
+    assert_rates(history, 3, 4, 1e-5, has_bound=False)
 
 
 def test_the_error_of_a_thin_front_on_a_coarse_mesh():
@@ -97,8 +98,7 @@ def test_kellogg_reaches_the_optimal_rate(degree, cells):
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_hdg_on_the_smooth_case(degree):
     history = adapt("smooth", family="HDG", degree=degree, uniform=True, levels=3).history
-    assert_rates(history, degree + 1, degree + 2, 0.04 ** (degree + 1) * 2)
-    assert history["bound"].isna().all()
+    assert_rates(history, degree + 1, degree + 2, 0.04 ** (degree + 1) * 2, has_bound=False)
     assert history["flux_total"].to_numpy() == pytest.approx(4 / np.pi + np.pi / 3)
 
 
@@ -114,9 +114,8 @@ def test_hdg_adapts_at_the_optimal_rate(name, degree, cells):
 
 def test_stokes_velocity_superconverges():
     history = adapt("stokes", degree=2, uniform=True, levels=4).history
-    assert_rates(history, 3, 4, 1e-4)
+    assert_rates(history, 3, 4, 1e-4, has_bound=False)
     assert rate(history, "err_u_l2") == pytest.approx(2, abs=0.1)
-    assert history["bound"].isna().all()
 
 
 def test_brinkman_with_an_open_boundary():
@@ -128,7 +127,7 @@ def test_brinkman_with_an_open_boundary():
         exact_flux=smooth.exact_flux,
         boundary={"right": Flux()},
     )
-    assert_rates(adapt(case, degree=2, uniform=True, levels=4).history, 3, 4, 1e-4)
+    assert_rates(adapt(case, degree=2, uniform=True, levels=4).history, 3, 4, 1e-4, has_bound=False)
 
 
 def test_stokes_corner_at_the_optimal_rate():

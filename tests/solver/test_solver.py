@@ -100,7 +100,10 @@ def test_a_pure_flux_problem_has_zero_mean(equation):
     result = adapt(case, degree=2, uniform=True, levels=3)
     assert fd.assemble(result.u * ufl.dx) == pytest.approx(0, abs=1e-11)
     assert rate(result.history, "err_nu_l2") == pytest.approx(4, abs=0.2)
-    assert not (result.history["bound"] < result.history["err_q_l2"]).any()
+    if isinstance(equation, Poisson):
+        assert (result.history["bound"] >= result.history["err_q_l2"]).all()
+    else:  # the flow enters through a flux condition
+        assert result.history["bound"].isna().all()
 
 
 def test_data_that_do_not_balance_are_refused():

@@ -45,7 +45,8 @@ def test_the_bound_holds_on_random_problems(dimension, count):
     generator, bounded = np.random.default_rng(2026), 0
     for _ in range(count):
         history = adapt(random_case(generator, dimension), levels=2).history
-        assert not (history["bound"] < history["err_q_l2"]).any()
+        with_bound = history.dropna(subset="bound")
+        assert (with_bound["bound"] >= with_bound["err_q_l2"]).all()
         bounded += history["bound"].notna().all()
     assert bounded >= 0.9 * count
 
