@@ -15,22 +15,26 @@ import numpy as np
 def lattice(dimension: int, degree: int) -> np.ndarray:
     """The multi-indices of that sum, the vertices first. Over the degree, they are the nodes."""
     steps = product(range(degree, -1, -1), repeat=dimension + 1)
-    return np.array(sorted((i for i in steps if sum(i) == degree), key=np.count_nonzero))
+    indices = [index for index in steps if sum(index) == degree]
+    return np.array(sorted(indices, key=np.count_nonzero))
 
 
 def nodes(dimension: int, degree: int) -> np.ndarray:
+    """Equally spaced barycentric points, one for each basis function: (basis, vertices)."""
     return lattice(dimension, degree) / degree
 
 
 @cache
 def degree_of(dimension: int, count: int) -> int:
+    """That of the basis with `count` functions."""
     return next(k for k in range(count) if comb(k + dimension, dimension) >= count)
 
 
 def numbers(indices: np.ndarray) -> np.ndarray:
     """The position in their lattice of multi-indices, which lie along the last axis."""
-    size, degree = indices.shape[-1], int(indices.sum(axis=-1).flat[0])
-    places = (degree + 1) ** np.arange(size)
+    size = indices.shape[-1]
+    degree = int(indices.sum(axis=-1).flat[0])
+    places = (degree + 1) ** np.arange(size)  # a multi-index is read as the digits of a number
     table = np.zeros((degree + 1) ** size, int)
     table[lattice(size - 1, degree) @ places] = np.arange(comb(degree + size - 1, degree))
     return table[indices @ places]
@@ -38,19 +42,26 @@ def numbers(indices: np.ndarray) -> np.ndarray:
 
 @cache
 def _multinomials(dimension: int, degree: int) -> np.ndarray:
-    return np.array(
-        [factorial(degree) / prod(map(factorial, i)) for i in lattice(dimension, degree)]
-    )
+    """The factor of each basis function, beside its powers of the barycentric coordinates."""
+    indices = lattice(dimension, degree)
+    return np.array([factorial(degree) / prod(map(factorial, index)) for index in indices])
 
 
 def basis(points: np.ndarray, degree: int) -> np.ndarray:
     """(..., basis) at barycentric points (..., vertices)."""
     dimension = points.shape[-1] - 1
-    powers = np.ones((dimension + 1, degree + 1, *points.shape[:-1]))
-    for exponent in range(degree):
-        powers[:, exponent + 1] = powers[:, exponent] * np.moveaxis(points, -1, 0)
-    values = prod(own[i] for own, i in zip(powers, lattice(dimension, degree).T, strict=True))
-    return np.moveaxis(np.asarray(values), 0, -1) * _multinomials(dimension, degree)
+    coordinates = np.ascontiguousarray(np.moveaxis(points, -1, 0))
+    powers = [np.ones(coordinates.shape)]
+    for _ in range(degree):
+        powers.append(powers[-1] * coordinates)
+    indices = lattice(dimension, degree)
+    values = np.empty((len(indices), *points.shape[:-1]))
+    for row, multinomial in enumerate(_multinomials(dimension, degree)):
+        values[row] = multinomial
+        for vertex, exponent in enumerate(indices[row].tolist()):
+            if exponent:
+                values[row] *= powers[exponent][vertex]
+    return np.moveaxis(values, 0, -1)
 
 
 @cache
@@ -80,21 +91,25 @@ def taylor_terms(dimension: int, degree: int) -> list[np.ndarray]:
     That is multilinear in k steps, so it is extreme where each is to a vertex.
     """
     to_vertices = np.eye(dimension + 1)[:, 1:] - 1 / (dimension + 1)
-    level: dict[tuple[int, ...], np.ndarray] = {(): np.eye(len(lattice(dimension, degree)))}
+    # The derivatives of each basis function, by the vertices that were stepped to, in order.
+    by_steps: dict[tuple[int, ...], np.ndarray] = {(): np.eye(len(lattice(dimension, degree)))}
     found = []
     for k in range(1, degree + 1):
-        level = {
-            (*steps, vertex): derivatives(coefficients, dimension) @ to_vertices[vertex] / k
-            for steps, coefficients in level.items()
-            for vertex in range(max(steps, default=0), dimension + 1)
-        }
-        found.append(np.hstack(list(level.values())).T)
+        following = {}
+        for steps, coefficients in by_steps.items():
+            slopes = derivatives(coefficients, dimension)
+            for vertex in range(max(steps, default=0), dimension + 1):
+                following[*steps, vertex] = slopes @ to_vertices[vertex] / k
+        by_steps = following
+        found.append(np.hstack(list(by_steps.values())).T)
     return found
 
 
 def times(first: np.ndarray, second: np.ndarray, dimension: int) -> np.ndarray:
-    """The product of two scalar polynomials."""
-    m, n = (degree_of(dimension, factor.shape[1]) for factor in (first, second))
+    """The product of two scalar polynomials. It is quickest with the lower degree first."""
+    m = degree_of(dimension, first.shape[1])
+    n = degree_of(dimension, second.shape[1])
+    # With the multinomials taken in, they multiply as sums of monomials do.
     first = np.ascontiguousarray((first * _multinomials(dimension, m)).T)
     second = np.ascontiguousarray((second * _multinomials(dimension, n)).T)
     result = np.zeros((comb(m + n + dimension, dimension), first.shape[1]))
@@ -109,24 +124,26 @@ def determinant(matrices: np.ndarray) -> np.ndarray:
     size = matrices.shape[2]
 
     def minor(i: int, j: int) -> np.ndarray:
-        top, bottom = matrices[:, :, -2], matrices[:, :, -1]
+        """That of the last two rows and the columns i and j."""
+        top = matrices[:, :, -2]
+        bottom = matrices[:, :, -1]
         return times(top[..., i], bottom[..., j], size) - times(top[..., j], bottom[..., i], size)
 
     if size == 2:
         return minor(0, 1)
-    return np.sum(
-        [times(matrices[:, :, 0, i], minor((i + 1) % 3, (i + 2) % 3), 3) for i in range(3)], axis=0
-    )
+    terms = [times(matrices[:, :, 0, i], minor((i + 1) % 3, (i + 2) % 3), 3) for i in range(3)]
+    return np.sum(terms, axis=0)
 
 
 def with_sorted_vertices(values: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """Values or coefficients for the same simplices, with the vertex numbers `corners` sorted."""
+    if not len(values):
+        return values
     dimension = corners.shape[1] - 1
     indices = lattice(dimension, degree_of(dimension, values.shape[1]))
     ranks = np.argsort(np.argsort(corners, axis=1), axis=1)
-    if not len(values):
-        return values
-    return values[np.arange(len(values))[:, None], numbers(indices[:, ranks].swapaxes(0, 1))]
+    order = numbers(indices[:, ranks].swapaxes(0, 1))
+    return values[np.arange(len(values))[:, None], order]
 
 
 def blended(values: np.ndarray, dimension: int) -> np.ndarray:
@@ -147,11 +164,12 @@ def _extensions(dimension: int, degree: int) -> list[tuple[np.ndarray, np.ndarra
 
     Such a function is the part's bubble times a polynomial, which is read at the projection.
     """
-    points, found = nodes(dimension, degree), []
+    points = nodes(dimension, degree)
+    found = []
     for size in range(2, min(dimension + 1, degree) + 1):
         for part in map(list, combinations(range(dimension + 1), size)):
             own = points[:, part]
-            (inner,) = np.nonzero(own.all(axis=1) & (np.count_nonzero(points, axis=1) == size))
+            inner = np.flatnonzero(own.all(axis=1) & (np.count_nonzero(points, axis=1) == size))
             projected = own + (1 - own.sum(axis=1, keepdims=True)) / size
             functions = own.prod(axis=1, keepdims=True) * basis(projected, degree - size)
             found.append((inner, functions @ np.linalg.inv(functions[inner])))

@@ -1,42 +1,47 @@
 """Quadrature of data with a proved error.
 
-A rule with positive weights that is exact to degree n errs by at most twice the distance of the
-integrand from a polynomial of that degree, which an enclosure bounds. Pieces where that is too much
-are cut along a straight switch, or else split evenly. A curved switch is replaced by its chord, and
-the sliver between the two is counted as error.
+Each simplex first gets one rule. Where that leaves too much doubt, the pixels of a raster are
+clipped exactly if they can be. Otherwise the simplex gets a finer rule, and its worst pieces are
+cut along a straight switch or split evenly, for as long as the limit on the work allows.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..backend.parallel import total
 from ..backend.types import Element
-from . import reference
+from .chunks import chunks
 from .enclosure import Enclosure
-from .mapping import OfMap
+from .piece_means import BOUNDS, ERROR, SIZE, SIZE_SQUARED, SIZES, SLACK_SQUARED, VALUES, Rule
 from .pieces import Pieces
-from .pointwise import POINTS_PER_CALL, Pointwise, chunks
+from .pixel_rule import PixelRule
+from .pointwise import Pointwise
 from .quadrature import in_basis
 from .simplices import Simplices
-from .subdivision import Findings, by_owner, subdivide
+from .subdivision import Flags, Subdivided, by_owner, subdivide
+from .terminals import OfMap
 
-RAISED_DEGREE = {1: 8, 2: 8, 3: 2}  # for simplices that the first rule does not settle
-RAISED_FOR_MAP, EXACT_UP_TO = 8, {1: 60, 2: 44, 3: 26}
-WORST = 0.11  # a piece is split if its doubt is this much of its simplex's worst
-CHORDS = 2
-DOUBTS, SIZES, VALUES = slice(0, 2), slice(2, 4), slice(4, None)
+SIMPLICES_PER_STEP = 2**13
+RAISED_DEGREE = {1: 8, 2: 8, 3: 2}  # what the finer rule adds, by the dimension of the simplices
+RAISED_FOR_MAP = 8
+EXACT_UP_TO = {1: 60, 2: 44, 3: 26}  # the highest degree of a rule for a polynomial of the map
+WORST = 0.11  # a piece is split if its bound is this much of the worst in its simplex
+NOT_FOUND = 0.3  # an error of this much of the size means that a feature is still to be found
 
 
 @dataclass(frozen=True)
 class Enclosed:
-    """By simplex: the `moments` (tests, components) and the `squares` (components) by the rule.
+    """Integrals of f. The two bounds are infinite for data that cannot be enclosed.
 
-    `errors` bounds the error of the plain integrals. For any polynomial p of up to half the
-    rule's degree, the L2 norm of the integrand less p is within `slack` of the rule's. Both are
-    infinite for data that cannot be enclosed.
+    Attributes:
+        moments: Against each test function: (simplices, tests, components).
+        squares: Those of f^2: (simplices, components).
+        errors: A bound on the error of the plain integrals: (simplices,).
+        slack: For any polynomial p of up to half the rule's degree, the L2 norm of f - p is within
+            this of what the rule gives: (simplices,).
     """
 
     moments: np.ndarray
@@ -46,7 +51,37 @@ class Enclosed:
 
     @property
     def values(self) -> np.ndarray:
+        """The plain integrals, as the test functions sum to one."""
         return self.moments.sum(axis=1)
+
+
+@dataclass(frozen=True)
+class _Tolerances:
+    """For the two `BOUNDS` of a table of means.
+
+    Attributes:
+        relative: What each may be of its size: (2,).
+        floors: What each may be beyond that: (simplices, 2).
+    """
+
+    relative: np.ndarray
+    floors: np.ndarray
+
+    def allowed(self, table: np.ndarray, rows: Any) -> np.ndarray:
+        """(rows, 2), for a table of the simplices `rows`."""
+        return self.relative * table[:, SIZES] + self.floors[rows]
+
+    def missed(self, table: np.ndarray, rows: Any) -> np.ndarray:
+        return table[:, BOUNDS] > self.allowed(table, rows)
+
+    def closer(self, first: np.ndarray, second: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Each row from the table whose bounds exceed the same tolerances by less."""
+        allowed = np.fmax(self.allowed(first, rows), self.allowed(second, rows))
+        with np.errstate(all="ignore"):
+            # Zero over zero, and an infinite bound that nobody asks for, are no excess.
+            first_excess = np.fmax(first[:, BOUNDS] / allowed, 0).max(axis=1)
+            second_excess = np.fmax(second[:, BOUNDS] / allowed, 0).max(axis=1)
+        return np.where((first_excess <= second_excess)[:, None], first, second)
 
 
 def enclose_moments(
@@ -56,10 +91,13 @@ def enclose_moments(
     test: Element,
     rtol: float,
     noise: Any = 0.0,
+    clip_pixels: bool = True,
 ) -> Enclosed:
-    """For the moments alone. Collective."""
+    """`enclose_integrals` for the moments alone, whose errors are all bounded. Collective."""
+    rtols = (rtol, 0)
+    noises = (noise, np.inf)
     return enclose_integrals(
-        integrand, simplices, degree, test, (rtol, 0), (noise, np.inf), weighted=True
+        integrand, simplices, degree, test, rtols, noises, weighted=True, clip_pixels=clip_pixels
     )
 
 
@@ -72,158 +110,117 @@ def enclose_integrals(
     noises: tuple[Any, Any],
     skip_points: bool = False,
     weighted: bool = False,
+    clip_pixels: bool = True,
 ) -> Enclosed:
-    """By a rule of at least `degree`. Collective.
+    """Integrate, and bound the errors. Collective.
 
-    The integrals are pursued to rtols[0] of the integrand's size plus noises[0], and the slack
-    likewise with the second of each. With `skip_points`, pieces below round-off are left out.
-    With `weighted`, the errors are those of all the moments, and the slack may be left infinite.
+    Args:
+        integrand: f.
+        simplices: Where it is integrated.
+        degree: The least degree of a rule.
+        test: The nodal element against whose basis the moments are taken.
+        rtols: How far the errors and the slack are pursued, relative to the size of f.
+        noises: A mean error and a root mean square slack that are not pursued. Each is a number,
+            or has one for each simplex.
+        skip_points: Leave out the pieces that are too small for floating point.
+        weighted: The errors are those of all the moments. The slack may be left infinite.
+        clip_pixels: Without it, a raster is split like any other jump.
     """
-    comm, measures, ordered = simplices.geometry.comm, simplices.measures, simplices.canonical
-    rule = _Rule(
-        integrand, simplices.dimension, degree, test.degree(), weighted, has_slack=not weighted
-    )
-    found = np.empty((len(simplices), rule.width))
-    for chunk in chunks(len(simplices), 2**13):
-        found[chunk] = rule.measure(integrand.nodal_values(ordered, chunk))[0]
+    dimension = simplices.dimension
+    ordered = simplices.canonical
+    rule = Rule(integrand, dimension, degree, test.degree(), weighted, has_slack=not weighted)
+    table = np.empty((len(simplices), rule.width))
+    for chunk in chunks(len(simplices), SIMPLICES_PER_STEP):
+        nodal = integrand.nodal_values(ordered, chunk)
+        table[chunk] = rule.measure(Enclosure(integrand.formula, nodal))
+    tolerances = _tolerances(table, simplices, rtols, noises)
+    rough = np.flatnonzero(tolerances.missed(table, slice(None)).any(axis=1))
 
+    pixel_rule = PixelRule.of(rule) if clip_pixels and len(rough) else None
+    if pixel_rule:
+        clipped = pixel_rule.measure(ordered, rough, table[rough])
+        table[rough] = tolerances.closer(clipped, table[rough], rough)
+        rough = rough[tolerances.missed(table[rough], rough).any(axis=1)]
+    unsplit = table[rough]
+
+    finer_degree = _finer_degree(integrand, dimension, degree, test.degree() if weighted else None)
+    finer = Rule(integrand, dimension, finer_degree, test.degree(), weighted)
+    for found in subdivide(integrand, ordered, rough, finer.assess, partial(_flag, tolerances)):
+        table[found.rows] = _summed(found, tolerances, skip_points)
+    if pixel_rule:
+        table[rough] = tolerances.closer(table[rough], unsplit, rough)
+
+    table *= simplices.measures[:, None]
+    moments = table[:, rule.moments].reshape(len(table), test.space_dimension(), integrand.size)
+    return Enclosed(
+        moments=in_basis(test, moments, simplices),
+        squares=table[:, rule.squares],
+        errors=table[:, ERROR],
+        slack=np.sqrt(table[:, SLACK_SQUARED]),
+    )
+
+
+def _tolerances(
+    table: np.ndarray, simplices: Simplices, rtols: tuple[float, float], noises: tuple[Any, Any]
+) -> _Tolerances:
+    """Each simplex may also use the mean of what all are allowed, so that none is pursued where
+    the data are negligible. Collective."""
+    comm = simplices.geometry.comm
+    measures = simplices.measures[:, None]
     relative = np.array([rtols[0], rtols[1] ** 2])
-    floors = np.column_stack(np.broadcast_arrays(noises[0], np.square(noises[1]), measures)[:2])
-    everywhere = np.nan_to_num(relative * found[:, SIZES] + floors, posinf=0) * measures[:, None]
-    floors = (
-        floors + total(comm, everywhere) / max(total(comm, len(simplices)), 1) / measures[:, None]
-    )
+    floors = np.empty((len(simplices), 2))
+    floors[:, ERROR] = noises[0]
+    floors[:, SLACK_SQUARED] = np.square(noises[1])
+    allowed = np.nan_to_num(relative * table[:, SIZES] + floors, posinf=0) * measures
+    mean = total(comm, allowed) / max(total(comm, len(simplices)), 1)
+    return _Tolerances(relative, floors + mean / measures)
 
-    def flag(rows: np.ndarray, pieces: Pieces, table: np.ndarray, points: np.ndarray) -> Any:
-        owners, table = pieces.owners, np.where(points[:, None], 0, table[:, :4])
-        unbounded = np.isinf(table[:, DOUBTS]).any(axis=1)
-        table[unbounded] = 0
-        doubts, sums = table[:, DOUBTS], by_owner(np.add, owners, table)
-        missed = sums[:, DOUBTS] > relative * sums[:, SIZES] + floors[rows]
-        worst = doubts >= WORST * by_owner(np.maximum, owners, doubts)[owners]
-        pursuing = (sums[:, 0] > 0.3 * sums[:, 2]) | (np.bincount(owners, unbounded) > 0)
-        return unbounded | (missed[owners] & worst).any(axis=1), pursuing
 
-    (rough,) = np.nonzero((found[:, DOUBTS] > relative * found[:, SIZES] + floors).any(axis=1))
-    finer = _Rule(
-        integrand,
-        simplices.dimension,
-        _finer_degree(integrand, simplices.dimension, degree, test.degree() if weighted else None),
-        test.degree(),
-        weighted,
-    )
-    for rows, pieces, table, points in subdivide(integrand, ordered, rough, finer.assess, flag):
-        at_points = by_owner(np.add, pieces.owners, np.where(points[:, None], table[:, DOUBTS], 0))
-        table[points] *= np.isfinite(table[points]).all(axis=1, keepdims=True) & (not skip_points)
-        table[points] = np.nan_to_num(table[points])
-        found[rows] = by_owner(np.add, pieces.owners, table)
+def _flag(
+    tolerances: _Tolerances,
+    rows: np.ndarray,
+    pieces: Pieces,
+    table: np.ndarray,
+    are_points: np.ndarray,
+) -> Flags:
+    """Split the unbounded pieces, and the worst of a simplex that misses a tolerance."""
+    owners = pieces.owners
+    table = np.where(are_points[:, None], 0, table[:, :VALUES])
+    is_unbounded = np.isinf(table[:, BOUNDS]).any(axis=1)
+    table[is_unbounded] = 0
+    bounds = table[:, BOUNDS]
+    sums = by_owner(np.add, owners, table)
+    is_worst = bounds >= WORST * by_owner(np.maximum, owners, bounds)[owners]
+    wanted = is_unbounded | (tolerances.missed(sums, rows)[owners] & is_worst).any(axis=1)
+    has_unbounded = np.bincount(owners, is_unbounded) > 0
+    return Flags(wanted, has_unbounded | (sums[:, ERROR] > NOT_FOUND * sums[:, SIZE]))
+
+
+def _summed(found: Subdivided, tolerances: _Tolerances, skip_points: bool) -> np.ndarray:
+    """The table of the simplices from that of their pieces. Points where f is not finite are left
+    out, and with `skip_points` all of them are."""
+    rows, pieces, table, are_points = found
+    left_out = are_points if skip_points else are_points & ~np.isfinite(table).all(axis=1)
+    sums = by_owner(np.add, pieces.owners, np.where(left_out[:, None], 0, table))
+    if not skip_points:
         # Data that a point dominates are unbounded there, for all that floating point can tell.
-        singular = ~(at_points[:, 1] <= np.minimum(found[rows, 3], 1e300) + floors[rows, 1])
-        found[rows[singular & (not skip_points)], DOUBTS] = np.inf
-
-    found *= measures[:, None]
-    squares, moments = np.split(found[:, VALUES], [integrand.size], axis=1)
-    moments = moments.reshape(len(found), test.space_dimension(), integrand.size).swapaxes(0, 1)
-    return Enclosed(in_basis(test, moments, simplices), squares, found[:, 0], np.sqrt(found[:, 1]))
+        at_points = by_owner(
+            np.add, pieces.owners, np.where(are_points, table[:, SLACK_SQUARED], 0)
+        )
+        harmless = np.minimum(sums[:, SIZE_SQUARED], 1e300) + tolerances.floors[rows, SLACK_SQUARED]
+        sums[~(at_points <= harmless), BOUNDS] = np.inf
+    return sums
 
 
 def _finer_degree(integrand: Pointwise, dimension: int, degree: int, tested: int | None) -> int:
     """The map of curved cells has a high degree, which a rule meets more cheaply than pieces do.
-    `tested` is the degree that multiplies the integrand, and None for its square."""
-    formula = integrand.formula
-    if not any(isinstance(term, OfMap) for term in formula.inputs):
+
+    `tested` is the degree of what multiplies the integrand, and None for its square.
+    """
+    if not any(isinstance(term, OfMap) for term in integrand.inputs):
         return degree + RAISED_DEGREE[dimension]
-    own = max(formula.degrees[output] for output in formula.outputs)
+    own = integrand.formula.degree
     exact = 2 * own if tested is None else own + tested
-    return max(int(exact), degree) if exact <= EXACT_UP_TO[dimension] else degree + RAISED_FOR_MAP
-
-
-class _Rule:
-    """Its tables have a row of means for each piece: the DOUBTS of the integral and of the norm,
-    squared, the SIZES that those are relative to, and the VALUES: squares, and then moments."""
-
-    def __init__(
-        self,
-        integrand: Pointwise,
-        dimension: int,
-        degree: int,
-        test_degree: int,
-        weighted: bool,
-        has_slack: bool = True,
-    ) -> None:
-        self.integrand, self.dimension = integrand, dimension
-        self.degree, self.test_degree = degree, test_degree
-        self.data_degree = degree - weighted * test_degree
-        self.has_slack = has_slack
-        self.points, self.weights = reference.rule(dimension, degree)
-        self.basis = _weighted_basis(dimension, degree, test_degree)
-        self.tables = integrand.tables(self.points)
-        self.width = 4 + integrand.size * (1 + len(self.basis))
-
-    def assess(self, pieces: Pieces, nodal: list[np.ndarray], chords: int = CHORDS) -> Findings:
-        """The pieces' shares of the means over their simplices."""
-        table, enclosure = self.measure(nodal)
-        moments = table[:, 4 + self.integrand.size :]
-        by_test = moments.reshape(len(table), len(self.basis), -1)
-        moments[:] = (pieces.restriction(self.test_degree).mT @ by_test).reshape(moments.shape)
-        table *= pieces.shares[:, None]
-        curved = enclosure.chords.any(axis=0) & ~enclosure.cuts.any(axis=0) & (table[:, 0] > 0)
-        if chords and curved.any():
-            whole = Pieces.whole(len(pieces), self.dimension)[curved]
-            parts, parents = whole.cut(enclosure.chords.T[curved])
-            cut = Pieces(
-                pieces.owners[parts.owners],
-                parts.corners @ pieces.corners[parts.owners],
-                parts.shares * pieces.shares[parts.owners],
-            )
-            below = self.assess(cut, parts.restrict(nodal, self.integrand.degrees), chords - 1)
-            table[curved] = by_owner(np.add, parents, below.table)
-        return Findings(table, enclosure.cuts.T)
-
-    def measure(self, nodal: list[np.ndarray]) -> tuple[np.ndarray, Enclosure]:
-        enclosure, size = Enclosure(self.integrand.formula, nodal), self.integrand.size
-        table = np.empty((enclosure.count, self.width))
-        with np.errstate(all="ignore"):
-            for rows in chunks(enclosure.count, POINTS_PER_CALL // len(self.weights)):
-                values = self.integrand.evaluate(self.tables, [field[:, rows] for field in nodal])
-                moments = np.tensordot(self.basis, values, 1).swapaxes(0, 1)
-                table[rows, 4 + size :] = moments.reshape(len(moments), -1)
-                table[rows, 2] = np.tensordot(self.weights, np.abs(values, out=values), 1).sum(
-                    axis=1
-                )
-                table[rows, 4 : 4 + size] = np.tensordot(self.weights, values * values, 1)
-            table[:, 3] = table[:, 4 : 4 + size].sum(axis=1)
-            table[:, DOUBTS] = self._doubts(enclosure)
-            (curved,) = np.nonzero(enclosure.has_curved_switch & (table[:, 0] > 0))
-            if len(curved):
-                doubts = self._lenient_doubts(enclosure, curved)
-                table[curved, DOUBTS] = np.fmin(table[curved, DOUBTS], doubts)
-            table[:, 1] **= 2
-        return table, enclosure
-
-    def _doubts(self, enclosure: Enclosure) -> np.ndarray:
-        of_moments = enclosure.defects(self.data_degree).sum(axis=1)
-        of_norm = np.full_like(of_moments, np.inf)
-        if self.has_slack:
-            of_norm = np.linalg.norm(enclosure.defects(self.degree // 2), axis=1)
-        return 2 * np.column_stack([of_moments, of_norm])
-
-    def _lenient_doubts(self, strict: Enclosure, rows: np.ndarray) -> np.ndarray:
-        """Those of the prevailing branch, and what the other adds where it may hold."""
-        lenient = Enclosure(
-            strict.formula, [field[:, rows] for field in strict.nodal], lenient=True
-        )
-        doubts, distances = self._doubts(lenient), strict.distances(lenient, rows)
-        volume, weight = np.zeros((2, len(rows)))
-        for margin in lenient.margins:
-            volume += 1 - (1 - margin) ** self.dimension
-            weight += np.tensordot(self.weights, self.points[..., None] <= margin, 1).max(axis=0)
-        doubts[:, 0] += distances.sum(axis=1) * (volume + weight)
-        doubts[:, 1] += np.linalg.norm(distances, axis=1) * (np.sqrt(volume) + np.sqrt(weight))
-        return doubts
-
-
-@cache
-def _weighted_basis(dimension: int, degree: int, test_degree: int) -> np.ndarray:
-    points, weights = reference.rule(dimension, degree)
-    return reference.tabulate(reference.lagrange(dimension, test_degree), points).T * weights
+    if exact <= EXACT_UP_TO[dimension]:
+        return max(int(exact), degree)
+    return degree + RAISED_FOR_MAP

@@ -11,17 +11,23 @@ from ufl.core.expr import Expr
 from ..backend.internals import cell_values, fiat_element
 from ..backend.parallel import anywhere
 from . import reference
+from .chunks import chunks
 from .enclosure import Enclosure
 from .pieces import Pieces
-from .pointwise import Pointwise, chunks
+from .pointwise import Pointwise
 from .polynomial_ranges import Polynomial, polynomial_ranges
 from .simplices import Simplices
-from .subdivision import Findings, by_owner, subdivide
+from .subdivision import Findings, Flags, by_owner, subdivide
 
 SLACK = 0.3
-CHUNK = 2**13
+SIMPLICES_PER_STEP = 2**13
 
-Measure = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+# A piece's table has four rows: low, -high, least and -greatest. With these signs, the table of a
+# simplex is the minimum of those of its pieces.
+PROVED = slice(0, 2)
+MET = slice(2, 4)
+
+Ends = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -43,40 +49,52 @@ def extremes(
     expression: Expr,
     simplices: Simplices,
     atol: Any = 0.0,
-    measure: Measure = lambda low, high: (low, high),
-    ranges: Callable[[Enclosure], tuple[np.ndarray, np.ndarray]] = Enclosure.ranges,
+    measure: Callable[[np.ndarray, np.ndarray], Ends] = lambda low, high: (low, high),
+    ranges: Callable[[Enclosure], Ends] = Enclosure.ranges,
 ) -> Extremes:
-    """Pieces are split while their range is wider than the values met by over SLACK of those,
-    plus `atol`. `measure` turns the components' ranges into those that are wanted. Collective."""
-    data, simplices = Pointwise(expression, simplices.geometry), simplices.canonical
+    """Enclose each component, on pieces if need be. Collective.
+
+    Args:
+        expression: It is flattened.
+        simplices: Where it is enclosed.
+        atol: A piece is split while its range passes the values met by over SLACK of those, plus
+            this. With infinity, nothing is split.
+        measure: Turns the lower and upper ends of the components into those that are wanted, such
+            as a tensor's eigenvalues. All are (pieces, components).
+        ranges: Finds the ends of the components.
+    """
+    data = Pointwise(expression, simplices.geometry)
+    simplices = simplices.canonical
     centre = reference.centroid(simplices.dimension)
     if data.is_cellwise_constant:
         values = data.sample(simplices, centre)[:, 0]
-        return Extremes(*measure(values, values) * 2)
+        low, high = measure(values, values)
+        return Extremes(low, high, low, high)
 
-    def assess(_: Any, nodal: list[np.ndarray]) -> Findings:
-        enclosure, values = (
-            Enclosure(data.formula, nodal),
-            data.evaluate(data.tables(centre), nodal)[0],
-        )
-        (low, high), (least, greatest) = measure(*ranges(enclosure)), measure(values, values)
-        return Findings(np.stack([low, -high, least, -greatest], axis=1), enclosure.cuts.T)
+    def assess(_: Pieces | None, nodal: list[np.ndarray]) -> Findings:
+        enclosure = Enclosure(data.formula, nodal)
+        low, high = measure(*ranges(enclosure))
+        values = data.evaluate(data.tables(centre), nodal)[0]
+        least, greatest = measure(values, values)
+        table = np.stack([low, -high, least, -greatest], axis=1)
+        return Findings(table, enclosure.switches.cuts.T)
 
-    def in_doubt(table: np.ndarray, overall: np.ndarray) -> np.ndarray:
-        met = overall[:, 2:]
-        return (table[:, :2] < met - SLACK * np.abs(met) - atol).any(axis=(1, 2))
+    def in_doubt(table: np.ndarray, met: np.ndarray) -> np.ndarray:
+        return (table[:, PROVED] < met - SLACK * np.abs(met) - atol).any(axis=(1, 2))
 
-    def flag(rows: np.ndarray, pieces: Pieces, table: np.ndarray, _: Any) -> tuple[Any, Any]:
-        return in_doubt(table, by_owner(np.minimum, pieces.owners, table)[pieces.owners]), True
+    def flag(_rows: np.ndarray, pieces: Pieces, table: np.ndarray, _points: np.ndarray) -> Flags:
+        met = by_owner(np.minimum, pieces.owners, table[:, MET])
+        return Flags(in_doubt(table, met[pieces.owners]), pursuing=True)
 
     nothing = np.empty((0, data.size))
-    found = np.empty((len(simplices), 4, measure(nothing, nothing)[0].shape[1]))
-    for chunk in chunks(len(simplices), CHUNK):
-        found[chunk] = assess(None, data.nodal_values(simplices, chunk)).table
-    (rough,) = np.nonzero(in_doubt(found, found))
-    for rows, pieces, table, _ in subdivide(data, simplices, rough, assess, flag):
-        found[rows] = by_owner(np.minimum, pieces.owners, table)
-    return Extremes(found[:, 0], -found[:, 1], found[:, 2], -found[:, 3])
+    components = measure(nothing, nothing)[0].shape[1]
+    table = np.empty((len(simplices), 4, components))
+    for chunk in chunks(len(simplices), SIMPLICES_PER_STEP):
+        table[chunk] = assess(None, data.nodal_values(simplices, chunk)).table
+    rough = np.flatnonzero(in_doubt(table, table[:, MET]))
+    for found in subdivide(data, simplices, rough, assess, flag):
+        table[found.rows] = by_owner(np.minimum, found.pieces.owners, found.table)
+    return Extremes(table[:, 0], -table[:, 1], table[:, 2], -table[:, 3])
 
 
 def polynomial_extremes(expression: Expr, simplices: Simplices, atol: Any = 0.0) -> Extremes:
@@ -92,27 +110,31 @@ def largest_magnitudes(function: Function) -> np.ndarray:
     """A bound on |s| on each owned cell, for a scalar Lagrange or DG function. Collective."""
     element = fiat_element(function.ufl_element())
     dimension = element.ref_el.get_spatial_dimension()
-    nodes = reference.nodes(reference.lagrange(dimension, element.degree()))
+    nodes = reference.lagrange_nodes(dimension, element.degree())
     values = reference.tabulate(element, nodes) @ cell_values(function)[..., 0].T
     return Polynomial.from_nodal(values, dimension, element.degree()).magnitude
 
 
 def vanishes(expression: Expr, simplices: Simplices) -> bool:
     """Whether it is proved to be zero throughout. Collective."""
-    comm, data = simplices.geometry.comm, Pointwise(expression, simplices.geometry)
+    comm = simplices.geometry.comm
+    data = Pointwise(expression, simplices.geometry)
     if anywhere(comm, data.sample(simplices, reference.centroid(simplices.dimension))):
         return False
-    return data.is_cellwise_constant or not anywhere(
-        comm, extremes(expression, simplices).magnitudes
-    )
+    if data.is_cellwise_constant:
+        return True
+    return not anywhere(comm, extremes(expression, simplices).magnitudes)
 
 
 def roughness(expression: Expr, simplices: Simplices, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """On each simplex: whether it may jump, and how far it is from a polynomial. Collective."""
-    data, simplices = Pointwise(expression, simplices.geometry), simplices.canonical
-    jumps, defects = np.zeros(len(simplices), dtype=bool), np.zeros(len(simplices))
-    for chunk in chunks(len(simplices) * (not data.is_cellwise_constant), CHUNK):
-        enclosure = Enclosure(data.formula, data.nodal_values(simplices, chunk))
+    data = Pointwise(expression, simplices.geometry)
+    jumps = np.zeros(len(simplices), dtype=bool)
+    defects = np.zeros(len(simplices))
+    if data.is_cellwise_constant:
+        return jumps, defects
+    for chunk in chunks(len(simplices), SIMPLICES_PER_STEP):
+        enclosure = Enclosure(data.formula, data.nodal_values(simplices.canonical, chunk))
         jumps[chunk] = enclosure.jumps().any(axis=1)
         defects[chunk] = enclosure.defects(degree).max(axis=1)
     return jumps, defects

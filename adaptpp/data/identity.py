@@ -7,16 +7,24 @@ from collections.abc import Mapping
 
 import numpy as np
 import ufl
+from firedrake import Function
 from ufl.core.expr import Expr
 
 from .simplices import Geometry
 
 
 class Map:
-    """`rows` gives each owned cell's row in the table of curved cells, or -1, and `bent` lists the
-    cells that have one."""
+    """The identity.
+
+    Attributes:
+        rows: Each owned cell's row in the table of curved cells, or -1.
+        bent: The owned cells that have such a row.
+        position: x, in UFL.
+        displacement: x - X, or None for the identity.
+    """
 
     is_curved = False
+    displacement: Function | None = None
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
@@ -27,6 +35,11 @@ class Map:
     def positions(self, points: np.ndarray) -> np.ndarray:
         """x at barycentric points of every cell: (cells, points, axes)."""
         return points @ self.geometry.vertices
+
+    @property
+    def centres(self) -> np.ndarray:
+        """x at the centre of every cell: (cells, axes)."""
+        return self.geometry.vertices.mean(axis=1)
 
     @property
     def control_points(self) -> np.ndarray:

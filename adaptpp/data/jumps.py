@@ -12,14 +12,15 @@ from ufl.core.expr import Expr
 
 from ..backend.parallel import anywhere
 from . import reference
+from .chunks import chunks
 from .enclosure import Enclosure
-from .mapping import Displacement
 from .pieces import Pieces
 from .pixels import pixel_ranges
-from .pointwise import Pixels, Pointwise, Uncertain, chunks
+from .pointwise import Pointwise
 from .simplices import Simplices
+from .terminals import Displacement, Pixels, Uncertain
 
-CHUNK = 2**13
+SIMPLICES_PER_STEP = 2**13
 ENLARGEMENT = 1.01  # of a simplex, so that a pole on its border is inside
 
 
@@ -63,7 +64,7 @@ def possible_jumps(expression: Expr, simplices: Simplices) -> list[Jumps]:
     for number, _ in formula.schedule:
         operation = formula.operations[number]
         if operation.kind == "input":
-            found[number] = _of_input(data, *map(int, operation.numbers))
+            found[number] = _of_input(data, operation.position, operation.component)
             continue
         dependence = _Dependence()
         # The greater of two values is as continuous as they are, although a step selects it.
@@ -109,7 +110,7 @@ def _poles(data: Pointwise, simplices: Simplices) -> set[tuple[int, int]]:
 
     centre = reference.centroid(simplices.dimension)
     may_vanish = np.zeros(len(candidates), dtype=bool)
-    for chunk in chunks(len(simplices), CHUNK):
+    for chunk in chunks(len(simplices), SIMPLICES_PER_STEP):
         whole = Pieces.whole(len(simplices[chunk]), simplices.dimension)
         corners = centre + ENLARGEMENT * (whole.corners - centre)
         enlarged = Pieces(whole.owners, corners, whole.shares)

@@ -19,48 +19,45 @@ from ..backend.internals import fiat_element
 from ..backend.local import from_cells, space_of
 from ..backend.symbolic import expand, gradient
 from . import bernstein, reference
+from .chunks import chunks
 from .control_points import control_points_of
 from .curved import CELLS_PER_STEP, CurvedCells
 from .identity import Map
-from .pointwise import Pointwise, chunks
+from .pointwise import Pointwise
 from .simplices import Geometry
-
-
-class OfMap(Function):
-    """D or its gradient, which have a high degree on the curved cells and vanish on the others."""
-
-
-class Displacement(OfMap):
-    """D. It is continuous, although it is stored cell by cell."""
-
-
-class Shift(Displacement):
-    """D in a field of the curved domain. Derivatives there are by x = X + D, so that of X + D must
-    be the identity, and UFL is told that D has none."""
-
-    def is_cellwise_constant(self) -> bool:
-        return True
+from .terminals import Displacement, OfMap, Shift
 
 
 class CurvedMap(Map):
-    """`rows` gives each owned cell's row in `table`, or -1 for a straight one.
+    """A `Map` with curved cells. Construction is collective.
 
     grad D is a function of its own, as differences of D would lose their digits on small cells.
+
+    Args:
+        geometry: That of the straight mesh.
+        table: The curved cells of the first mesh.
+        rows: Each owned cell's row in the table, or -1 for a straight one.
     """
 
     is_curved = True
+    displacement: Displacement
 
     def __init__(self, geometry: Geometry, table: CurvedCells, rows: np.ndarray) -> None:
-        self.geometry, self.table, self.rows = geometry, table, rows
-        (self.bent,) = np.nonzero(rows >= 0)
+        self.geometry = geometry
+        self.table = table
+        self.rows = rows
+        self.bent = np.flatnonzero(rows >= 0)
         values = self._function(slope=False)
         self.displacement = Displacement(values.function_space(), values.dat)
         self.shift = Shift(values.function_space(), values.dat)
         self.position = ufl.SpatialCoordinate(geometry.mesh) + self.displacement
 
     def _function(self, slope: bool) -> Function:
-        shape = (self.geometry.dimension,) * (1 + slope)
-        space = space_of(self.geometry.mesh, "DG", self.table.order - slope, shape)
+        """D, or with `slope` its gradient."""
+        dimension = self.geometry.dimension
+        shape = (dimension, dimension) if slope else (dimension,)
+        degree = self.table.order - 1 if slope else self.table.order
+        space = space_of(self.geometry.mesh, "DG", degree, shape)
         nodes = reference.nodes(fiat_element(space.ufl_element()))
         values = np.zeros((self.geometry.count, len(nodes), *shape))
         values[self.bent] = self.on_bent(nodes, slope)
@@ -69,17 +66,19 @@ class CurvedMap(Map):
     def on_bent(
         self, points: np.ndarray, slope: bool = False, part: slice = slice(None)
     ) -> np.ndarray:
-        """D or its gradient at barycentric points of the curved cells, or of a `part` of them."""
+        """D or its gradient at barycentric points of the curved cells, or of a `part` of them:
+        (cells, points, axes), and then the axis of the derivative."""
         cells = self.bent[part]
         return self.table.at(self.rows[cells], self.geometry.vertices[cells], points, slope)
 
     def jacobian_coefficients(self, part: slice) -> np.ndarray:
-        """The Bernstein coefficients of J on a part of the curved cells."""
-        d, degree = self.geometry.dimension, self.table.order - 1
-        slopes = self.on_bent(bernstein.nodes(d, degree), True, part)
-        changes = (slopes - slopes[:, :1]).reshape(*slopes.shape[:2], d * d)
-        changes = (bernstein.from_nodes(d, degree) @ changes).reshape(slopes.shape)
-        return np.eye(d) + slopes[:, :1] + changes
+        """J's Bernstein coefficients on some of the curved cells: (cells, basis, axes, axes)."""
+        dimension = self.geometry.dimension
+        degree = self.table.order - 1
+        slopes = self.on_bent(bernstein.nodes(dimension, degree), slope=True, part=part)
+        changes = (slopes - slopes[:, :1]).reshape(*slopes.shape[:2], dimension**2)
+        changes = (bernstein.from_nodes(dimension, degree) @ changes).reshape(slopes.shape)
+        return np.eye(dimension) + slopes[:, :1] + changes
 
     @cached_property
     def least_volumes(self) -> np.ndarray:
@@ -97,15 +96,19 @@ class CurvedMap(Map):
         offsets[self.bent] += self.on_bent(points)
         return vertices[:, :1] + offsets
 
+    @property
+    def centres(self) -> np.ndarray:
+        return self.positions(reference.centroid(self.geometry.dimension))[:, 0]
+
     @cached_property
     def control_points(self) -> np.ndarray:
         """The Bernstein coefficients of x on every cell."""
-        return control_points_of(
-            self.positions(bernstein.nodes(self.geometry.dimension, self.table.order))
-        )
+        nodes = bernstein.nodes(self.geometry.dimension, self.table.order)
+        return control_points_of(self.positions(nodes))
 
     @cached_property
     def jacobian(self) -> Expr:
+        """J, whose first use is collective."""
         values = self._function(slope=True)
         return ufl.Identity(self.geometry.dimension) + OfMap(values.function_space(), values.dat)
 
@@ -156,7 +159,8 @@ class CurvedMap(Map):
     def pulled(self, expression: Expr, state: Mapping[Expr, Expr] | None = None) -> Expr:
         """An expression of the curved domain, with its derivatives and normals by x, as one of the
         straight mesh. `state` has the values of symbols and of their gradients in the domain."""
-        expression, normal = expand(ufl.as_ufl(expression)), ufl.FacetNormal(self.geometry.mesh)
+        expression = expand(ufl.as_ufl(expression))
+        normal = ufl.FacetNormal(self.geometry.mesh)
         values = self._moved_by(self.displacement) | {normal: self.conormal / self.surface}
         values |= state or {}
         for term in unique_post_traversal(expression):
@@ -172,6 +176,7 @@ class CurvedMap(Map):
         return cleared | {straight: straight + function}
 
     def _sampled(self, slope: Grad) -> Function:
+        """The interpolant of a function's gradient by x, at the function's own degree."""
         degree = max(f.ufl_element().embedded_superdegree for f in extract_coefficients(slope))
         space = space_of(self.geometry.mesh, "DG", degree, slope.ufl_shape)
         nodes = reference.nodes(fiat_element(space.ufl_element()))

@@ -11,9 +11,9 @@ from math import comb
 
 import numpy as np
 
-from . import bernstein, intervals
-from .enclosure import EPSILON, Enclosure
-from .intervals import Interval
+from . import bernstein, intervals, reference
+from .enclosure import Enclosure
+from .intervals import EPSILON, Interval
 
 MAX_DEGREE = {1: 64, 2: 36, 3: 24}  # by the dimension of the simplices
 MAX_TERMS = 16
@@ -37,7 +37,7 @@ class Polynomial:
     @classmethod
     def from_nodal(cls, values: np.ndarray, dimension: int, degree: int) -> "Polynomial":
         """From its values at the Lagrange nodes: (nodes, simplices)."""
-        matrix = intervals.to_bernstein(dimension, degree)
+        matrix = reference.to_bernstein(dimension, degree)
         changes = values - values[0]
         amplification = np.abs(matrix).sum(axis=1).max()
         roundings = INPUT_ROUNDINGS * np.abs(values).max(axis=0)
@@ -110,7 +110,7 @@ class _Expander:
     def __init__(self, enclosure: Enclosure) -> None:
         self.enclosure = enclosure
         self.formula = enclosure.formula
-        self.dimension = len(enclosure.vertices) - 1
+        self.dimension = enclosure.dimension
         self.one = self._constant(1.0)
         self._expansions: dict[int, Expansion] = {}
 
@@ -135,7 +135,7 @@ class _Expander:
         return Polynomial(self.dimension, np.broadcast_to(values, count)[:, None], np.zeros(count))
 
     def _interval(self, factors: Factors) -> Interval:
-        product = Interval(np.float64(1), np.float64(1))
+        product = intervals.UNIT
         for number, exponent in factors:
             power = intervals.power(self.enclosure.interval(number), exponent)
             product = intervals.multiply(product, power.cleaned())
@@ -154,9 +154,7 @@ class _Expander:
         kind, operands, numbers = self.formula.operations[number]
         degree = self.formula.degrees[number]
         if degree == 0:
-            interval = self.enclosure.interval(number)
-            values = np.where(interval.low == interval.high, interval.low, np.nan)
-            return {(): self._constant(values)}
+            return self._constant_power(number, 1)
         if kind == "input" and np.isfinite(degree):
             position, component = map(int, numbers)
             values = self.enclosure.nodal[position][..., component]
@@ -174,14 +172,16 @@ class _Expander:
                 return _combined([taken, other], (1, 1))
         return None
 
+    def _constant_power(self, number: int, exponent: float) -> Expansion:
+        """That of an operation which is constant on each simplex. It is NaN where undefined."""
+        power = self._interval(((number, exponent),))
+        return {(): self._constant(np.where(power.low == power.high, power.low, np.nan))}
+
     def _product(self, operands: tuple[int, ...], exponents: tuple[float, ...]) -> Expansion | None:
         product: Expansion | None = {(): self.one}
         for operand, exponent in zip(operands, exponents, strict=True):
             if self.formula.degrees[operand] == 0:
-                power = self._interval(((operand, exponent),))
-                factors = [
-                    {(): self._constant(np.where(power.low == power.high, power.low, np.nan))}
-                ]
+                factors = [self._constant_power(operand, exponent)]
             elif exponent in range(1, MAX_DEGREE[self.dimension] + 1):
                 factors = [self._expansion(operand)] * int(exponent)
             else:

@@ -9,10 +9,11 @@ import numpy as np
 from FIAT.quadrature_schemes import create_quadrature
 
 from ..backend.types import Element
-from . import halving
+from . import bernstein, halving
 
 
 def barycentric(points: Any) -> np.ndarray:
+    """(points, vertices), from the coordinates on the reference simplex: (points, axes)."""
     points = np.asarray(points, dtype=float)
     return np.column_stack([1 - points.sum(axis=1), points])
 
@@ -30,6 +31,17 @@ def nodes(element: Element) -> np.ndarray:
     return barycentric([next(iter(node.get_point_dict())) for node in element.dual_basis()])
 
 
+def lagrange_nodes(dimension: int, degree: int) -> np.ndarray:
+    """The nodes of `lagrange`, the vertices first: (nodes, vertices)."""
+    return nodes(lagrange(dimension, degree))
+
+
+@cache
+def to_bernstein(dimension: int, degree: int) -> np.ndarray:
+    """The matrix that gives Bernstein coefficients from the values at the `lagrange_nodes`."""
+    return np.linalg.inv(bernstein.basis(lagrange_nodes(dimension, degree), degree))
+
+
 def tabulate(element: Element, points: np.ndarray, gradient: bool = False) -> np.ndarray:
     """The basis at `points`: (points, basis, *value shape), and then the derivative's axis."""
     dimension = points.shape[1] - 1
@@ -44,9 +56,10 @@ def tabulate(element: Element, points: np.ndarray, gradient: bool = False) -> np
 def rule(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Interior points, and positive weights that sum to one."""
     cell = FIAT.ufc_simplex(dimension)
-    for scheme in ("default", "canonical"):
+    for scheme in ("default", "canonical"):  # the second has more points, and always serves
         quadrature = create_quadrature(cell, degree, scheme)
-        points, weights = barycentric(quadrature.get_points()), quadrature.get_weights()
+        points = barycentric(quadrature.get_points())
+        weights = quadrature.get_weights()
         if points.min() > 1e-12 and weights.min() > 0:
             break
     return points, weights / weights.sum()
@@ -67,14 +80,15 @@ def lattice(dimension: int, degree: int) -> np.ndarray:
 
 
 def centroid(dimension: int) -> np.ndarray:
+    """As a list of one point: (1, vertices)."""
     return np.full((1, dimension + 1), 1 / (dimension + 1))
 
 
 @cache
 def restrictions(dimension: int, degree: int) -> np.ndarray:
     """(children, nodes, nodes): a polynomial's values on each child from those on the parent."""
-    element = lagrange(dimension, degree)
     children = halving.children(dimension)
     if degree == 1:
         return children
+    element = lagrange(dimension, degree)
     return np.array([tabulate(element, nodes(element) @ child) for child in children])

@@ -9,8 +9,12 @@ from ufl.core.expr import Expr
 from ..backend.parallel import largest
 from ..backend.symbolic import expand, flatten
 from . import reference
-from .pointwise import Pixels, Pointwise
-from .simplices import Geometry, Simplices
+from .pointwise import Pointwise
+from .simplices import Simplices
+from .terminals import Pixels
+
+INWARD = 1e-6  # so that a jump along a facet is not seen
+MOST_CELLS = 1000  # that are looked at for a typical size
 
 
 def sample(expression: Expr, simplices: Simplices) -> np.ndarray:
@@ -18,21 +22,27 @@ def sample(expression: Expr, simplices: Simplices) -> np.ndarray:
     expression that cannot vary. Collective."""
     expression = expand(flatten(expression))
     points = reference.centroid(simplices.dimension)
-    if has_type(expression, ufl.SpatialCoordinate) or any(
-        isinstance(function, Pixels) or function.ufl_element().embedded_superdegree > 0
-        for function in extract_coefficients(expression)
-    ):
+    if _may_vary(expression):
         lattice = reference.lattice(simplices.dimension, 3)
-        points = np.vstack([points, lattice + 1e-6 * (points - lattice)])
+        points = np.vstack([points, lattice + INWARD * (points - lattice)])
     return Pointwise(expression, simplices.geometry).sample(simplices, points)
 
 
+def _may_vary(expression: Expr) -> bool:
+    if has_type(expression, ufl.SpatialCoordinate):
+        return True
+    return any(
+        isinstance(function, Pixels) or function.ufl_element().embedded_superdegree > 0
+        for function in extract_coefficients(expression)
+    )
+
+
 def round_off(expression: Expr | None, simplices: Simplices) -> float:
-    """The noise to expect in a formula, from its size in the cells of the simplices."""
+    """The noise to expect in a formula, from its size in the cells of the simplices. Collective."""
     if expression is None or not has_type(expression, ufl.SpatialCoordinate):
         return 0.0
-    geometry: Geometry = simplices.geometry
-    cells = geometry.cells[simplices.cells[:: 1 + len(simplices) // 1000]]
+    geometry = simplices.geometry
+    cells = geometry.cells[simplices.cells[:: 1 + len(simplices) // MOST_CELLS]]
     values = Pointwise(expression, geometry).sample(cells, reference.centroid(geometry.dimension))
     values = np.abs(values[np.isfinite(values)])
     return 1e-13 * largest(geometry.comm, np.median(values) if values.size else 0)

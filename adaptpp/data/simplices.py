@@ -1,5 +1,6 @@
 """The sizes and normals of the owned cells, and of their facets and edges."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -26,7 +27,9 @@ def simplex_measures(vertices: np.ndarray) -> np.ndarray:
 
 
 def simplex_diameters(vertices: np.ndarray) -> np.ndarray:
-    edges = (vertices[:, i] - vertices[:, j] for i, j in combinations(range(vertices.shape[1]), 2))
+    """Their longest edges."""
+    pairs = combinations(range(vertices.shape[1]), 2)
+    edges = [vertices[:, i] - vertices[:, j] for i, j in pairs]
     return np.sqrt(np.max([np.einsum("nd,nd->n", edge, edge) for edge in edges], axis=0))
 
 
@@ -37,6 +40,7 @@ def are_too_small(vertices: np.ndarray, length: float) -> np.ndarray:
 
 
 def determinants(matrices: np.ndarray) -> np.ndarray:
+    """Those of (matrices, 2, 2) or (matrices, 3, 3), faster than by NumPy's factorisation."""
     if matrices.shape[1] == 2:
         return matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]
     return np.einsum("nd,nd->n", matrices[:, 0], np.cross(matrices[:, 1], matrices[:, 2]))
@@ -47,8 +51,22 @@ def facet_corners(dimension: int) -> np.ndarray:
     return np.array(list(combinations(range(dimension + 1), dimension))[::-1])
 
 
+def equal_rows(corners: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Each distinct row of an array of a cell's vertex numbers, and the mask of where it is."""
+    codes = corners @ 4 ** np.arange(corners.shape[1])
+    for code, first in zip(*np.unique(codes, return_index=True), strict=True):
+        yield tuple(corners[first]), codes == code
+
+
 class Geometry:
-    """The owned cells of an affine simplicial mesh."""
+    """The owned cells of an affine simplicial mesh. Construction is collective.
+
+    Attributes:
+        vertices: (cells, vertices, axes).
+        count: The number of owned cells.
+        box: The lower and the upper corner of the whole mesh: (2, axes).
+        length: The longest side of that box.
+    """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
@@ -56,7 +74,9 @@ class Geometry:
         self.vertices = cell_values(mesh.coordinates)
         self.count, _, self.dimension = self.vertices.shape
         axes = np.moveaxis(self.vertices, 2, 0)
-        self.box = np.array([[end(self.comm, x) for x in axes] for end in (smallest, largest)])
+        lower = [smallest(self.comm, coordinates) for coordinates in axes]
+        upper = [largest(self.comm, coordinates) for coordinates in axes]
+        self.box = np.array([lower, upper])
         self.length = float(np.max(self.box[1] - self.box[0]))
 
     @cached_property
@@ -92,7 +112,13 @@ class Geometry:
 
 @dataclass(frozen=True)
 class Simplices:
-    """Cells, facets or edges, each given by an owned cell and some of that cell's vertices."""
+    """Cells, facets or edges.
+
+    Attributes:
+        geometry: That of their mesh.
+        cells: An owned cell for each: (simplices,).
+        corners: Which of that cell's vertices it has: (simplices, vertices).
+    """
 
     geometry: Geometry
     cells: np.ndarray
@@ -110,6 +136,7 @@ class Simplices:
 
     @cached_property
     def vertices(self) -> np.ndarray:
+        """(simplices, vertices, axes)."""
         return self.geometry.vertices[self.cells[:, None], self.corners]
 
     @cached_property
@@ -122,7 +149,7 @@ class Simplices:
 
     @cached_property
     def facet_numbers(self) -> np.ndarray:
-        """For facets, their numbers in their cells."""
+        """For facets, their numbers in their cells, which are those of the vertices they lack."""
         return sum(range(self.dimension + 2)) - self.corners.sum(axis=1)
 
     @cached_property
@@ -140,4 +167,5 @@ class Simplices:
         return Simplices(self.geometry, self.cells, np.take_along_axis(self.corners, order, 1))
 
     def sum_by_cell(self, values: np.ndarray) -> np.ndarray:
+        """(owned cells,), from a value for each simplex."""
         return np.bincount(self.cells, values, self.geometry.count).astype(float)

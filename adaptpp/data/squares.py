@@ -16,10 +16,15 @@ RTOLS = (1e-6, 3e-3)  # of the integral and of the norm
 
 @dataclass(frozen=True)
 class SquareIntegrals:
-    """By simplex, as quadrature has them: |r|^2, |r - its projection|^2, the projection's nodal
-    values (nodes, components), and the integral of r.
+    """What quadrature finds of a residual r on each simplex.
 
-    The roots of the first two are within `slack` of the truth, and the last within `errors`.
+    Attributes:
+        squares: |r|^2: (simplices,).
+        beyond_degree: |r - its projection|^2: (simplices,).
+        projection: That at the Lagrange nodes: (simplices, nodes, components).
+        integrals: Those of r: (simplices, components).
+        slack: How far the roots of the first two may be from the truth: (simplices,).
+        errors: How far the integrals may be: (simplices,).
     """
 
     squares: np.ndarray
@@ -39,18 +44,25 @@ def square_integrals(
     guide: Expr | None = None,
     integral_noise: Any = None,
 ) -> SquareIntegrals:
-    """For a residual close to a polynomial of `degree`. Collective.
+    """Integrate a residual and its square. Collective.
 
-    A root mean square of `noise` is not pursued, nor a mean of `integral_noise`, which is the same
-    unless it is given. With a `guide`, only that part of the residual is enclosed.
+    Args:
+        residual: r.
+        simplices: Where it is integrated.
+        degree: That of a polynomial to which it is close.
+        noise: A root mean square error that is not pursued: a number, or one for each simplex.
+        projection_degree: That of the polynomials onto which it is projected.
+        guide: The part of it that is enclosed, if not all.
+        integral_noise: A mean error that is not pursued, if it is not `noise`.
     """
     test = reference.lagrange(simplices.dimension, projection_degree)
     integrand = Pointwise(residual, simplices.geometry, guide)
-    noises = noise if integral_noise is None else integral_noise, noise
+    if integral_noise is None:
+        integral_noise = noise
+    noises = (integral_noise, noise)
     result = enclose_integrals(integrand, simplices, 2 * degree + 2, test, RTOLS, noises)
     squares = result.squares.sum(axis=1)
-    projection = (
-        np.linalg.inv(reference.mass(test)) @ result.moments / simplices.measures[:, None, None]
-    )
+    measures = simplices.measures[:, None, None]
+    projection = np.linalg.inv(reference.mass(test)) @ result.moments / measures
     beyond = np.maximum(squares - np.einsum("sic,sic->s", projection, result.moments), 0)
     return SquareIntegrals(squares, beyond, projection, result.values, result.slack, result.errors)

@@ -82,7 +82,8 @@ def fingerprint(problem: Problem, options: Options) -> dict[str, Any]:
         least = 100 * noise * total(problem.comm, simplices.measures) / RTOL
         sums, size = _digest(simplices, moments)
         entries[name] = [sums, float(max(size, least))]
-        found = enclose_moments(data, simplices, 7, test, RTOL, noise)
+        # Saved fingerprints hold the integrals of rasters without exact clipping.
+        found = enclose_moments(data, simplices, 7, test, RTOL, noise, clip_pixels=False)
         sums, size = _digest(simplices, found.moments)
         doubt = total(
             problem.comm, np.minimum(found.errors, np.abs(found.moments).sum(axis=(1, 2)))

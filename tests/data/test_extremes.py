@@ -11,7 +11,8 @@ from adaptpp.data.curved import CurvedCells
 from adaptpp.data.extremes import extremes, largest_magnitudes, polynomial_extremes, roughness
 from adaptpp.data.jumps import possible_jumps
 from adaptpp.data.mapping import CurvedMap
-from adaptpp.data.pointwise import Pixels, Pointwise, Uncertain
+from adaptpp.data.pointwise import Pointwise
+from adaptpp.data.terminals import Pixels, Uncertain
 from adaptpp.readers.domains import load_domain
 
 
