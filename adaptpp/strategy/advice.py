@@ -74,7 +74,8 @@ def _advise_on_advection(problem: Problem, family: str) -> None:
     velocities = velocities.reshape(len(cells), problem.layout.components, problem.dimension)
     speeds = np.linalg.norm(velocities, axis=2)
     if has_rows(diffusion.given):  # each species has its own
-        diffusivities = np.linalg.eigvalsh(diffusion.mean)[..., -1]
+        means = diffusion.mean
+        diffusivities = means if means.ndim == 2 else np.linalg.eigvalsh(means)[..., -1]
     else:
         diffusivities = diffusion.greatest[:, None]
     peclet = largest(problem.comm, speeds * cells.diameters[:, None] / (2 * diffusivities))
