@@ -38,7 +38,7 @@ class Solution:
         iterations: Those of the longest Krylov solve, and 0 for a direct one.
         steps: Those of Newton's method.
         conductor_values: u on each of the problem's conductors.
-        newton: The factorised system of a linear problem with goals, kept for their adjoints.
+        system: The factorised system of a linear problem with goals, kept for their adjoints.
     """
 
     q: Function
@@ -48,7 +48,7 @@ class Solution:
     iterations: int = 0
     steps: int = 1
     conductor_values: Sequence[Expr] = ()
-    newton: System | None = None
+    system: System | None = None
 
     @property
     def levels(self) -> Sequence[Expr]:
@@ -73,8 +73,8 @@ def solve(
             factorisation. Its data and its terms without q and u may differ.
     """
     accuracy = accuracy or Accuracy()
-    if like and like.newton:
-        system = like.newton.for_problem(problem, accuracy)
+    if like and like.system:
+        system = like.system.for_problem(problem, accuracy)
     else:
         system = System(Coupling(problem, family_for(problem, family, degree)), accuracy)
     converged = _converged(system, start)
@@ -93,7 +93,7 @@ def solve(
         iterations=converged.iterations,
         steps=converged.steps,
         conductor_values=_conductor_values(coupling, state),
-        newton=system if problem.case.goals and system.is_linear else None,
+        system=system if problem.case.goals and system.is_linear else None,
     )
 
 

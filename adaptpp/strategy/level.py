@@ -82,7 +82,7 @@ def add_level(
     problem = estimated.problem
     post = estimated.post
     indicators = estimated.indicators
-    solution = replace(estimated.solution, newton=None)  # the adjoints are done with its factors
+    solution = replace(estimated.solution, system=None)  # the adjoints are done with its factors
     squares: dict[str, np.ndarray] = {
         Column.ETA_TILDE: indicators.eta_tilde,
         Column.ETA: indicators.eta,

@@ -62,7 +62,7 @@ def test_a_borrowed_factorisation_brings_no_gravity_with_it():
     lender = problem_on(SQUARE, Darcy(), boundary=ENDS, goals={"mean": Mean("*")})
     borrower = bind(Case(Poisson(), SQUARE, source=1, boundary=ENDS), lender.domain)
     lent = solve(lender, "BDM", 1)
-    assert lent.newton is not None
+    assert lent.system is not None
     borrowed = solve(borrower, "BDM", 1, like=lent)
     assert np.abs(borrowed.flows - solve(borrower, "BDM", 1).flows).max() < 1e-12
     assert outflow(borrower, borrowed, 0) == pytest.approx(0.5)
