@@ -38,7 +38,8 @@ def solve_levels(session: Session) -> Iterator[Level]:
     first = session.bind_first_mesh()
     certifier = Certifier(first, options)
     strategy = Strategy(first, options, certifier.goal_names, session.interruptions, session.rule)
-    start: Start | None = session.start(first, strategy)  # or a result's mesh, or a checkpoint's
+    # The run begins on the first mesh, on that of an earlier result, or after a checkpoint.
+    start: Start | None = session.start(first, strategy)
     del first
 
     while start is not None:
@@ -60,11 +61,12 @@ def solve_levels(session: Session) -> Iterator[Level]:
         goals = certifier.goals(estimated, certificate, start.history)
         stopwatch.lap(Column.SECONDS_ESTIMATE)
         level = add_level(start.history, estimated, certificate, goals, stopwatch.laps)
+        # The adjoints are solved, so the factorisation in these can go before the mesh grows.
         del problem, solution, post, indicators, unresolved_data, estimated, certificate, goals
 
         marks = strategy.mark(level)
         session.recorder.record(level, marks)
-        start = strategy.refine(level, marks)
+        start = strategy.refine(level, marks)  # None when a stopping rule holds
         yield replace(level, ending=strategy.ending)
         del level, marks  # so that their mesh is freed before the next solve
         session.free_memory()
