@@ -56,14 +56,23 @@ class GoalColumns(NamedTuple):
 
 
 class GoalNotes(NamedTuple):
-    """The keys that are 1 if a goal's values have settled, and if it is zero to round-off."""
+    """The keys of what the library notes of a goal in a row.
 
+    Attributes:
+        estimate: The part of its error that refinement lowers, before any calibration.
+        settled: 1 if its values have settled.
+        zero: 1 if it is zero to round-off.
+        withdrawn: 1 if its intervals have failed their check.
+    """
+
+    estimate: str
     settled: str
     zero: str
+    withdrawn: str
 
     @classmethod
     def of(cls, name: str) -> "GoalNotes":
-        return cls(f"{NOTE}settled_{name}", f"{NOTE}zero_{name}")
+        return cls(*(f"{NOTE}{kind}_{name}" for kind in cls._fields))
 
 
 _NAMES = [column.value for column in Column]

@@ -60,16 +60,17 @@ Goal = Flow | Mean
 @dataclass(frozen=True)
 class GoalValue:
     """The true value is within `error` of `value`: for certain if it is `guaranteed`, and otherwise
-    by an estimate. `reason` then says why."""
+    by an estimate. `reason` then says why. `scope` says if it is only for a mesh's own domain."""
 
     value: float
     error: float
     guaranteed: bool
     reason: str = ""
+    scope: str = ""
 
     def __str__(self) -> str:
         label = "guaranteed" if self.guaranteed else "estimated"
-        return f"{settled_digits(self.value, self.error)} ({label})"
+        return f"{settled_digits(self.value, self.error)} ({label}){self.scope}"
 
 
 def settled_digits(value: float, error: float) -> str:
@@ -77,13 +78,16 @@ def settled_digits(value: float, error: float) -> str:
     if not 0 < error < math.inf:
         return f"{value:.15g} +- {error:g}"
     with localcontext(Context(prec=700)):
-        centre, radius = Decimal(value), Decimal(error)
+        centre = Decimal(value)
+        radius = Decimal(error)
         unit = Decimal(1).scaleb(radius.adjusted())
         rounded = centre.quantize(unit) + 0
         radius = (radius + abs(centre - rounded)).quantize(unit, ROUND_CEILING)
         size = max(abs(rounded), radius).adjusted()
         if -4 <= size < 7:
             return f"{rounded:f} +- {radius:f}"
+        if not rounded:
+            return f"0 +- {radius:e}".replace("e+", "e")
         return f"{rounded.scaleb(-size):f}e{size} +- {radius:e}".replace("e+", "e")
 
 

@@ -1,60 +1,125 @@
 """The bound on the flux and the goals' intervals, level by level."""
 
-from dataclasses import replace
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backend.parallel import root_of_total, total
+from ..backend.parallel import root_of_total
 from ..binding.problem import Problem
-from ..case.columns import Column, GoalColumns, Row
+from ..case.columns import DRAWING, LEAST_FLUX_NORM, Column, Row
+from ..case.exceptions import InputError
 from ..case.options import Options
-from .analysis import Analysis
-from .bound.guarantee import Certificate, Guarantee
+from .bound.flux_bound import FluxBound
+from .bound.friedrichs import Constants
+from .drawing.drawing import Drawing
 from .estimated import Estimated
-from .goals.assess import Assessment, Goals
-from .goals.settling import Reading, settling
+from .failure import NoBoundError
+from .goals.assess import assess_goals, goal_names
+from .goals.verdict import Assessment, verdict
+from .guarantee import check_hypotheses, prove
+from .statement.statement import Statement, read_statement
+
+FOR_THE_MESH = ", for the domain of the curved mesh"
+CLOSER = "give the mesh a smaller size, or a higher order"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What is proved of the flux on one level.
+
+    Attributes:
+        squares: Each cell's share of the squared bound, less the drawing's. None without a bound.
+        reason: Why there is no bound.
+        columns: Its entries in the history's row.
+        scope: What a guarantee is limited to, as the end of its sentence.
+        drawing_advice: What to do if the drawing's share rules out a tolerance.
+        statement: The problem as the proof reads it, or None for a form that it cannot.
+        drawing: The drawing's shares, with the proof for the meshed domain.
+    """
+
+    squares: np.ndarray | None
+    reason: str
+    columns: Row
+    scope: str
+    drawing_advice: str
+    statement: Statement | None
+    drawing: Drawing | None
+
+    def without_proof(self) -> "Certificate":
+        """Its words and numbers. The proof holds the solve's factorisation, which is large."""
+        return replace(self, statement=None, drawing=None)
 
 
 class Certifier:
-    """Making one, from the problem on the first mesh, refuses goals that cannot be computed."""
+    """It is made from the problem on the first mesh, and refuses goals that cannot be computed.
+
+    It keeps only what belongs to the domain, and no mesh. All its methods are collective.
+    """
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.options = options
-        self.guarantee = Guarantee(problem, options)
-        self.goal_names = [
-            each.name for each in Goals(problem, options, self.guarantee).functionals
-        ]
-        self._is_first = True
+        self._constants: Constants | None = None
+        self._reason = ""
+        self._has_bounded = False
+        statement = None
+        try:
+            statement = read_statement(problem)
+            self._constants = check_hypotheses(problem, statement, options.family)
+        except NoBoundError as failure:
+            self._reason = self._report(failure)
+        self._has_statement = statement is not None
+        self.goal_names = goal_names(problem, statement)
+
+        domain = problem.domain
+        self._scope = FOR_THE_MESH if domain.curved and not domain.model else ""
+        distance = domain.model.distance if domain.model else 0.0
+        self._too_far = f"the mesh is up to {distance:.1e} from the drawing ({CLOSER})"
 
     def bound(self, estimated: Estimated) -> Certificate:
-        """The bound on the flux error, or the reason why there is none. Collective."""
-        certificate = self.guarantee.certify(*vars(estimated).values(), self._is_first)
-        self._is_first = False
-        if certificate.squares is None:
-            return certificate
-        comm = estimated.problem.comm
-        bound = root_of_total(comm, certificate.squares)
-        norm = root_of_total(comm, estimated.indicators.flux_energy)
-        columns = {Column.BOUND: bound, "_least_flux_norm": max(norm - bound, 0)}
-        return replace(certificate, columns=columns)
+        """The bound on the flux error, or the reason why there is none."""
+        statement = read_statement(estimated.problem) if self._has_statement else None
+        bound: FluxBound | None = None
+        reason = self._reason
+        if statement and self._constants:
+            try:
+                bound = prove(estimated, statement, self._constants)
+                self._has_bounded = True
+            except NoBoundError as failure:
+                reason = self._report(failure)
+
+        drawing = Drawing(estimated, bound)
+        share = drawing.flux_share()
+        if share.reason:
+            reason = self._report(NoBoundError(share.reason))
+        columns: Row = {DRAWING: share.size} if drawing.motion else {}
+        squares = None
+        if bound and not reason:
+            squares = bound.squares
+            error = bound.value + share.size
+            flux_norm = root_of_total(estimated.problem.comm, bound.least_flux**2)
+            columns[Column.BOUND] = error
+            columns[LEAST_FLUX_NORM] = max(flux_norm - error, 0)
+        advice = f"The cause is that {self._too_far}."
+        return Certificate(squares, reason, columns, self._scope, advice, statement, drawing)
 
     def goals(
         self, estimated: Estimated, certificate: Certificate, rows: list[Row]
     ) -> dict[str, Assessment]:
-        """Each goal's value and error. `rows` is the history before this level. Collective."""
-        analysis = Analysis(*vars(estimated).values(), certificate)
-        found = Goals(estimated.problem, self.options, self.guarantee).assess(analysis)
-        for name, each in found.items():
-            goal = each.goal
-            estimate = float(total(estimated.problem.comm, each.shares))
-            key = f"_estimate_{name}"
-            names = GoalColumns.of(name)
-            readings = [Reading(row[names.value], row[key]) for row in rows if key in row]
-            readings.append(Reading(goal.value, estimate))
-            is_settled = goal.guaranteed or settling(readings, each.round_off).is_settled
-            ends = goal.error if goal.guaranteed else np.nan
-            values = goal.value, goal.error, goal.value - ends, goal.value + ends
-            columns = dict(zip(names, values, strict=True))
-            columns |= {key: estimate, f"_settled_{name}": float(is_settled)}
-            found[name] = replace(each, columns=columns, is_settled=is_settled)
-        return found
+        """Each goal's value and error. `rows` is the run's own history before this level."""
+        assert certificate.drawing
+        findings = assess_goals(estimated, certificate.statement, certificate.drawing, self.options)
+        return {
+            name: verdict(name, finding, rows, certificate.reason, self._scope, self._too_far)
+            for name, finding in findings.items()
+        }
+
+    def _report(self, failure: NoBoundError) -> str:
+        marks_on_bound = self.options.estimator == "bound"
+        if marks_on_bound and not self._has_bounded:
+            raise InputError(
+                f"there is no bound to mark on: {failure}. Use the estimator auto."
+            ) from None
+        if marks_on_bound or self.options.has_tolerance:
+            warnings.warn(f"there is no guaranteed bound: {failure}.", stacklevel=1)
+        return str(failure)

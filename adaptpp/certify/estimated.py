@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..binding.problem import Problem
-from ..method.estimate import Indicators
-from ..method.oscillation import Oscillation
-from ..method.postprocess import Postprocessed
+from ..binding.tangent import with_tangent
+from ..method.estimate import Indicators, estimate
+from ..method.oscillation import Oscillation, oscillation
+from ..method.postprocess import Postprocessed, postprocess
 from ..method.solve import Solution
 
 
@@ -25,3 +26,13 @@ class Estimated:
     def squares(self) -> np.ndarray:
         """The estimate of the squared flux error on each cell."""
         return self.indicators.eta + self.oscillation.squares
+
+
+def estimate_solution(problem: Problem, solution: Solution) -> Estimated:
+    """Pass an adjoint's solution through the stages of the loop. Collective."""
+    problem = problem.with_conductor_values(solution.conductor_values)
+    problem = with_tangent(problem, solution.q, solution.u)
+    post = postprocess(solution.q, solution.u, problem)
+    indicators = estimate(problem, solution, post)
+    unresolved_data = oscillation(problem, solution, post, indicators)
+    return Estimated(problem, solution, post, indicators, unresolved_data)

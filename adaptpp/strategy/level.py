@@ -10,11 +10,12 @@ from ..backend.parallel import Comm, largest, root_of_total
 from ..binding.problem import Problem
 from ..case.columns import Column, GoalNotes, Row
 from ..case.exceptions import SolveError
-from ..certify.bound.guarantee import Certificate
+from ..certify.certifier import Certificate
 from ..certify.estimated import Estimated
-from ..certify.goals.assess import Assessment
+from ..certify.goals.verdict import Assessment
 from ..method.errors import Errors, error_norms, errors
 from ..method.estimate import Indicators
+from ..method.flux_norm import flux_norm
 from ..method.measure import locate, probe_values, tag_flows
 from ..method.postprocess import Postprocessed
 from ..method.solve import Solution
@@ -96,7 +97,7 @@ def add_level(
         Column.LEVEL: len(history),
         Column.CELLS: problem.domain.cell_count,
         Column.DOFS: solution.q.function_space().dim() + solution.u.function_space().dim(),
-        Column.Q_NORM: root_of_total(problem.comm, indicators.flux_energy),
+        Column.Q_NORM: flux_norm(problem, solution.q, indicators),
         Column.ITERATIONS: solution.iterations or np.nan,
         Column.IMBALANCE: problem.domain.imbalance,
     }
@@ -113,6 +114,7 @@ def add_level(
     row |= _readings(problem, solution, post)
     row |= seconds
     history.append(row)
+    certificate = certificate.without_proof()
     return Level(
         problem, solution, post, indicators, certificate, goals, true_errors, squares, row, history
     )

@@ -1,90 +1,103 @@
-"""Fluxes with a given divergence, which turn (source, v) into a product with grad v.
+"""Fluxes with about a given divergence, which turn (source, v) into a product with grad v.
 
-They leave only through the Dirichlet boundary. Callers measure their divergence and do not rely on
-the solve.
+They come from the solver, so a proof measures their norm and divergence, and relies on neither.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 import ufl
 from firedrake import Function
 from ufl.core.expr import Expr
 
-from ...backend.local import cell_integrals, piecewise_constant
+from ...backend.internals import fiat_element
+from ...backend.local import piecewise_constant
 from ...backend.numbers import Number
-from ...backend.parallel import total
 from ...binding.conditions import GivenFlux, GivenValue
 from ...binding.loads import Loads
 from ...binding.problem import Problem
 from ...case.equation import Equation
 from ...case.exceptions import SolveError
 from ...case.fields import Field
+from ...case.weights import weighted
+from ...data.simplices import Simplices
 from ...method.solve import solve
-from .hypotheses import NoBoundError
-
-
-class _Diffusion(Equation):
-    def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
-        return self.constitutive(q, u, p) + ufl.div(q) * v * ufl.dx
+from ...solver.linear import Accuracy
+from ..failure import NoBoundError
 
 
 @dataclass(frozen=True)
 class _Absorbing(Equation):
+    """q = -A grad u - offset, and div q + rate u = f."""
+
     rate: Field = 0.0
     offset: Field = 0.0
 
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
-        first = self.constitutive(q, u, p) + ufl.dot(self.offset, p) / self.diffusion * ufl.dx
-        return first + (ufl.div(q) + self.rate * u) * v * ufl.dx
+        shifted = ufl.dot(weighted(self.offset, ufl.inv(self.diffusion)), p) * ufl.dx
+        return self.constitutive(q, u, p) + shifted + (ufl.div(q) + self.rate * u) * v * ufl.dx
 
 
-def carrying_flux(
-    problem: Problem, source: Function, diffusion: np.ndarray, closed: bool = False
-) -> Function:
-    """The flux of least energy whose divergence is `source`, a piecewise polynomial.
+class AuxiliaryFluxes:
+    """They leave only where the problem gives u."""
 
-    If it is `closed` in, or has no way out, it carries the source less its mean.
-    """
-    walls = [closed or not part.has_given_value for part in problem.boundary]
-    degree = source.ufl_element().degree()
-    if all(walls):
-        net = total(problem.comm, cell_integrals([source], problem.mesh, degree)[:, 0])
-        source = source.copy(deepcopy=True)
-        source.dat.data[:] -= net / total(problem.comm, problem.geometry.cells.measures)
-    equation = _Diffusion(piecewise_constant(problem.mesh, diffusion))
-    return _solve(problem, equation, source, walls, all(walls))
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def solve(
+        self,
+        source: Function,
+        diffusion: np.ndarray,
+        rate: np.ndarray,
+        offset: np.ndarray | None = None,
+        is_closed: bool = False,
+    ) -> Function:
+        """The flux with the least |A^-1/2 (flux + offset)|^2 + |source - div flux|^2 / rate.
+
+        A solve that fails raises NoBoundError. Collective.
+
+        Args:
+            source: A piecewise polynomial. The flux is in the RT space with such divergences.
+            diffusion: A scalar or a matrix on each cell.
+            rate: Where it is zero, the divergence is the source.
+            offset: A vector on each cell, or None for zero.
+            is_closed: Whether the flux may leave nowhere.
+        """
+        problem = self._problem
+        if offset is None:
+            offset = np.zeros((problem.geometry.count, problem.dimension))
+        fields = [piecewise_constant(problem.mesh, field) for field in (diffusion, rate, offset)]
+        walls = []
+        conditions = []
+        for part in problem.conditions:
+            is_wall = is_closed or not part.has_given_value
+            kind = GivenFlux if is_wall else GivenValue
+            conditions.append(kind(part.name, part.facets, Number(0)))
+            if is_wall:
+                walls.append(part.facets)
+        auxiliary = problem.derived(
+            _Absorbing(*fields),
+            Loads(source),
+            tuple(conditions),
+            has_free_constant=False,
+            mapped=False,
+        )
+        degree = source.ufl_element().degree() + 1
+        try:
+            flux = solve(auxiliary, "RT", degree, Accuracy(rough=True)).q
+        except SolveError:
+            raise NoBoundError("a part of the domain has too weak a hold on u") from None
+        close_facets(flux, walls)
+        return flux
 
 
-def absorbed_flux(
-    problem: Problem, source: Function, rate: np.ndarray, offset: np.ndarray
-) -> Function:
-    """The tau with the least |A^-1/2 (tau + offset)|^2 + |source - div tau|^2 / rate."""
-    fields = (piecewise_constant(problem.mesh, f) for f in (problem.diffusion.least, rate, offset))
-    walls = [not part.has_given_value for part in problem.boundary]
-    return _solve(problem, _Absorbing(*fields), source, walls, False)
-
-
-def _solve(
-    problem: Problem, equation: Equation, source: Function, walls: list[bool], floats: bool
-) -> Function:
-    degree = source.ufl_element().degree()
-    boundary = [
-        (GivenFlux if is_wall else GivenValue)(part.name, part.facets, Number(0))
-        for part, is_wall in zip(problem.boundary, walls, strict=True)
-    ]
-    auxiliary = problem.derived(equation, Loads(source), boundary, floats, mapped=False)
-    try:
-        flux = solve(auxiliary, "RT", degree + 1).q
-    except SolveError:
-        raise NoBoundError("the domain is not connected") from None
-    nodes, on_facet = (
-        flux.function_space().cell_node_map().values,
-        comb(degree + problem.dimension - 1, degree),
-    )
-    for part in boundary:
-        if not part.is_dirichlet:
-            columns = on_facet * part.facets.facet_numbers[:, None] + np.arange(on_facet)
-            flux.dat.data[nodes[part.facets.cells[:, None], columns]] = 0
-    return flux
+def close_facets(flux: Function, walls: Sequence[Simplices]) -> None:
+    """Set the normal part of an RT or BDM flux to exactly zero on some facets, in place."""
+    nodes = flux.function_space().cell_node_map().values
+    by_entity = fiat_element(flux.ufl_element()).entity_dofs()
+    values = flux.dat.data
+    for facets in walls:
+        per_facet = len(by_entity[facets.dimension][0])
+        columns = per_facet * facets.facet_numbers[:, None] + np.arange(per_facet)
+        values[nodes[facets.cells[:, None], columns]] = 0

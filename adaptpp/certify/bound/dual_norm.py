@@ -1,206 +1,178 @@
 """The norm of R(v) = (r, v) - <rho, v> against the energy, in shares of the cells.
 
-The energy counts the reaction and the Robin term twice, as the bound's derivation allows.
+On each cell v is its mean and a rest. The rest meets the fluctuation of r, and is bounded by
+grad v on that cell. The mean meets the cell's total, which the reaction or Friedrichs' inequality
+pays for, or which an auxiliary flux carries away. Each choice gives a true bound, and the least is
+taken. The energy counts the reaction and the Robin term twice, as the bound's derivation allows.
 """
 
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
-import ufl
-from firedrake import Function
 
-from ...backend.internals import fiat_element
-from ...backend.local import cell_integrals, from_cells, piecewise_constant, space_of
-from ...backend.parallel import Comm, anywhere, largest, root_of_total, total
-from ...binding.problem import Problem
-from ...case.equation import energy
-from ...data import reference
-from ...data.bubbles import bubble_means
-from ...data.squares import SquareIntegrals, square_integrals
-from ...method.oscillation import by_bubbles
-from .auxiliary_flux import absorbed_flux, carrying_flux
-from .friedrichs import trace_constants
-from .hypotheses import Coercivity, NoBoundError
+from ...backend.parallel import Comm, anywhere, root_of_total, total
+from ..failure import NoBoundError
+from ..statement.statement import Statement
+from .auxiliary_flux import AuxiliaryFluxes
+from .carrying import carry
+from .cell_residual import CellResidual
+from .facet_residual import FacetTerms
+from .hypotheses import Ranges
 from .lifting import Lifting
-from .minimise import is_stretched
+from .smooth_fluxes import absorb_bubbles, carry_projection, is_stretched, mean_bubbles
 
 WORTH_BUBBLES = 0.01  # the part of the squared bound that Poincare's inequality must charge
-WORTH_A_SOLVE = 1.1  # what the mean residuals must multiply the squared bound by
+WORTH_A_SOLVE = 1.1  # what the cells' totals must multiply the squared bound by
+WEAK = 0.01  # of the least eigenvalue: a reaction that spreads what has no way out
 
 
-def residual_shares(
-    problem: Problem,
-    q: Function,
-    s: Function,
-    residual: SquareIntegrals,
-    coefficients: Coercivity,
-    lifted: Lifting,
-    friedrichs: float,
-    others: np.ndarray,
-    negligible: float,
-    enough: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The shares, and on each cell the most that R gives for a v whose mean squares are one.
+@dataclass(frozen=True)
+class Charges:
+    """R(v) is at most the sum over the cells of
 
-    `others` are the other shares of the squared bound, which say what effort is worth it. A bound
-    below `enough` is worth no solve.
+        local |A^1/2 grad v|_K + (|totals| + total_errors) |mean v| + the Robin terms,
+
+    where `by_robin` has the squared factors of those. On the cells `by_mass`, the reaction pays
+    for the mean.
     """
-    comm, cells = problem.comm, problem.geometry.cells
-    roots, mass = np.sqrt(cells.measures), 2 * coefficients.mass
-    from_lifting = coefficients.speed * lifted.slope + coefficients.reaction * lifted.size * roots
-    weights = np.maximum(problem.diffusion.poincare**-2, mass) ** -0.5
-    about_mean = np.maximum(residual.squares - (residual.integrals[:, 0] / roots) ** 2, 0)
-    fluctuation = weights * (np.sqrt(about_mean) + residual.slack)
-    degree, bubbles = s.ufl_element().degree() - 1, None
-    if total(comm, fluctuation**2) > WORTH_BUBBLES * total(comm, others):
-        bubbles, rest = by_bubbles(problem, residual, degree)
-        rest += problem.diffusion.poincare * residual.slack
-        fluctuation = np.fmin(fluctuation, bubbles + rest)
 
-    traces, robin, outflow, doubt, reach = _boundary_terms(
-        problem, q, s, coefficients, lifted.size, friedrichs, negligible
-    )
-    net = residual.integrals[:, 0] - outflow
-    reach += (np.sqrt(residual.squares) + residual.slack) * roots
-    if bubbles is not None and is_stretched(problem) and total(comm, fluctuation**2 - others) > 0:
-        # A bubble must also flow in the direction that hardly conducts. A global flux need not.
-        norms, taken = _carry_projection(problem, residual.projection[..., 0], degree)
-        if total(comm, (norms + rest) ** 2 - fluctuation**2) < 0:
-            fluctuation, net = norms + rest, net - taken
-    traces += weights * from_lifting
-    local = fluctuation + traces
-    doubt += residual.errors + from_lifting * roots
-
-    def shares(local: np.ndarray, amounts: np.ndarray, by_mass: np.ndarray) -> np.ndarray:
-        """A cell's mean residual is paid for by its own reaction, or by Friedrichs' inequality."""
-        means, squares = amounts / roots, local**2 + robin
-        squares[by_mass] += means[by_mass] ** 2 / mass[by_mass]
-        return _squared_sum(comm, squares, np.where(by_mass, 0, friedrichs * means) ** 2)
-
-    # Friedrichs' inequality overcharges small cells. A flux can carry their residuals away instead,
-    # and another their doubts, which meet |v|, whose energy is that of v.
-    by_mass = mass * friedrichs**2 >= 1
-    best = shares(local, np.abs(net) + doubt, by_mass)
-    if bubbles is not None and problem.diffusion.floor.ndim == 1 and anywhere(comm, by_mass):
-        # Where the bubbles add up to a smooth flow, the reaction absorbs it more cheaply.
-        drift = bubble_means(residual.projection[..., 0], degree, cells)
-        drifting = np.vecdot(drift, drift) * cells.measures / problem.diffusion.least
-        if total(comm, drifting) > (WORTH_A_SOLVE - 1) * total(comm, others + best):
-            moved, spread, taken = _absorb(problem, net, mass * by_mass, drift)
-            norms = np.sqrt(np.maximum(bubbles**2 - drifting, 0) + moved) + spread
-            absorbed = shares(norms + rest + traces, np.abs(net - taken) + doubt, by_mass)
-            best = min(best, absorbed, key=partial(total, comm))
-    by_mass &= mass * problem.geometry.length**2 >= 2 * np.pi**2 * problem.diffusion.least
-    amounts = [net, doubt]
-    for index in (0, 1):
-        with_it, without = (
-            total(comm, others + shares(local, np.abs(amounts[index]) * kept, by_mass))
-            for kept in (1, by_mass)
-        )
-        if with_it > max(WORTH_A_SOLVE * without, enough**2):
-            norms, taken = _carry(problem, amounts[index] * ~by_mass)
-            local, amounts[index] = local + norms, amounts[index] - taken
-    carried = shares(local, np.abs(amounts).sum(axis=0), by_mass)
-    return min(best, carried, key=partial(total, comm)), reach
+    local: np.ndarray
+    totals: np.ndarray
+    total_errors: np.ndarray
+    by_robin: np.ndarray
+    by_mass: np.ndarray
 
 
-def _carry(problem: Problem, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """|A^-1/2 sigma| on each cell, and the amounts that sigma takes away."""
-    flux = carrying_flux(problem, _density(problem, amounts), problem.diffusion.least)
-    squares, taken = cell_integrals([ufl.inner(flux, flux), ufl.div(flux)], problem.mesh, 2).T
-    return np.sqrt(squares / problem.diffusion.least), taken
+@dataclass(frozen=True)
+class DualNorm:
+    """The ways to bound R for one problem on one mesh. All its methods are collective.
 
-
-def _carry_projection(
-    problem: Problem, values: np.ndarray, degree: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """For a polynomial less its mean: the factor of the energy of v on each cell, and the net
-    amounts that sigma takes away, which are round-off."""
-    mesh, floor, element = (
-        problem.mesh,
-        problem.diffusion.floor,
-        reference.lagrange(problem.dimension, degree),
-    )
-    space = space_of(mesh, "DG", degree)
-    values = values - (values @ reference.mass(element).sum(axis=1))[:, None]
-    source = from_cells(
-        space,
-        values @ reference.tabulate(element, reference.nodes(fiat_element(space.ufl_element()))).T,
-    )
-    flux = carrying_flux(problem, source, floor)
-    resistance, divergence = piecewise_constant(mesh, np.linalg.inv(floor)), ufl.div(flux)
-    integrands = [energy(flux, resistance), (source - divergence) ** 2, divergence]
-    squares, missed, taken = cell_integrals(integrands, mesh, 2 * degree + 2).T
-    return np.sqrt(np.abs(squares)) + problem.diffusion.poincare * np.sqrt(missed), taken
-
-
-def _density(problem: Problem, amounts: np.ndarray) -> Function:
-    return piecewise_constant(problem.mesh, amounts / problem.geometry.cells.measures)
-
-
-def _absorb(
-    problem: Problem, amounts: np.ndarray, mass: np.ndarray, drift: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """With A^-1 as the weight: |mean tau + drift|^2, |tau - mean tau|, and what tau takes away."""
-    volumes, least = problem.geometry.cells.measures, problem.diffusion.least
-    flux = absorbed_flux(problem, _density(problem, amounts), mass, drift)
-    integrals = cell_integrals([ufl.inner(flux, flux), ufl.div(flux), *flux], problem.mesh, 2)
-    means = integrals[:, 2:] / volumes[:, None]
-    spread = np.maximum(integrals[:, 0] - np.vecdot(means, means) * volumes, 0)
-    moved = np.vecdot(means + drift, means + drift) * volumes
-    return moved / least, np.sqrt(spread / least), integrals[:, 1]
-
-
-def _squared_sum(comm: Comm, *parts: np.ndarray) -> np.ndarray:
-    """Contributions of the cells to the square of the sum of the norms whose squares are given."""
-    norms = [root_of_total(comm, part) for part in parts]
-    return sum(norms) * (np.stack(parts, axis=1) @ [1 / (norm or 1) for norm in norms])
-
-
-def _boundary_terms(
-    problem: Problem,
-    q: Function,
-    s: Function,
-    coefficients: Coercivity,
-    lifted_size: np.ndarray,
-    friedrichs: float,
-    negligible: float,
-) -> np.ndarray:
-    """The residuals of flux and Robin conditions, each charged in the cheaper of two ways.
-
-    By cell: the factor of the energy of v in the cell, the squared factor of its energy on the
-    boundary, the net outflow that joins the cell's mean residual, what that may be off by, and
-    a bound on the integral of the residual's size.
+    Attributes:
+        others: The other shares of the squared bound, which say what effort is worth it.
+        enough: A bound below this is worth no solve.
     """
-    terms, comm = np.zeros((5, problem.geometry.count)), problem.comm
-    round_off = 1e-13 * largest(comm, np.abs(s.dat.data_ro))
-    for part in problem.open_boundary:
-        facets, transfer = part.facets, coefficients.transfer[part.name]
-        diffusion, sizes = problem.diffusion.least[facets.cells], np.sqrt(facets.measures)
-        noise = round_off * (problem.diffusion.greatest[facets.cells] / facets.diameters + transfer)
-        noise += negligible * np.sqrt(diffusion / problem.geometry.length / total(comm, sizes**2))
-        residual = part.residual(q, s)
-        found = square_integrals(residual, facets, s.ufl_element().degree(), noise)
-        if anywhere(comm, ~np.isfinite(found.squares + found.slack + found.errors)):
-            raise NoBoundError(f"the data on {part.name} are unbounded, or too wild to enclose")
-        from_lifting = transfer * lifted_size[facets.cells] * sizes
-        norms, net, doubt = (
-            np.sqrt(found.squares) + found.slack,
-            found.integrals[:, 0],
-            found.errors,
+
+    statement: Statement
+    ranges: Ranges
+    fluxes: AuxiliaryFluxes
+    friedrichs: float
+    others: np.ndarray
+    enough: float = 0.0
+
+    @property
+    def mass(self) -> np.ndarray:
+        return 2 * self.ranges.mass
+
+    def shares(self, residual: CellResidual, facets: FacetTerms, lifted: Lifting) -> np.ndarray:
+        """Each cell's share of a bound on |R|^2, for the sum of s and its lifting."""
+        statement = self.statement
+        ranges = self.ranges
+        unit_norms = statement.measure.unit_norms(statement.geometry.cells)
+        from_lifting = ranges.speed * lifted.slope + ranges.reaction * lifted.size * unit_norms
+        weights = np.maximum(statement.poincare**-2, self.mass) ** -0.5
+        beside = facets.by_trace + weights * from_lifting
+        errors = residual.totals.errors + facets.outflow_errors
+        charges = Charges(
+            local=weights * residual.about_mean + beside,
+            totals=residual.totals.values - facets.outflows,
+            total_errors=errors + from_lifting * np.sqrt(statement.volumes),
+            by_robin=facets.by_robin,
+            by_mass=self.mass * self.friedrichs**2 >= 1,
         )
-        if part.total is not None:  # v is constant there, and meets only the mean
-            mean = (abs(total(comm, net)) + total(comm, doubt)) / total(comm, facets.measures)
-            norms, net, doubt = mean * sizes, 0 * net, mean * facets.measures
-        terms[4] += facets.sum_by_cell(norms * sizes)
-        norms, doubt = norms + from_lifting, doubt + from_lifting * sizes
-        by_trace = trace_constants(problem, facets) * norms
-        roots = np.sqrt(problem.geometry.cells.measures[facets.cells])
-        cost = by_trace + friedrichs * (np.abs(net) + doubt) / roots
-        energies = 2 * coefficients.boundary[part.name]
-        by_robin = norms**2 < energies * cost**2
-        terms[0] += facets.sum_by_cell(by_trace * ~by_robin)
-        terms[1] += facets.sum_by_cell(norms**2 / np.where(by_robin, energies, np.inf))
-        terms[2] += facets.sum_by_cell(net * ~by_robin)
-        terms[3] += facets.sum_by_cell(doubt * ~by_robin)
-    return terms
+        candidates = []
+        if self._sum((weights * residual.about_mean) ** 2) > WORTH_BUBBLES * self._sum(self.others):
+            bubbles = residual.bubble_norms(statement)
+            beside = beside + statement.poincare * residual.beyond_projection
+            charges = replace(charges, local=np.fmin(charges.local, bubbles + beside))
+            with suppress(NoBoundError):
+                charges = self._with_global_flux(charges, residual, beside)
+                candidates += self._absorbed(charges, residual, bubbles, beside)
+        candidates.append(charges)
+        with suppress(NoBoundError):
+            candidates.append(self._carried(charges))
+        return min(map(self.squares, candidates), key=self._sum)
+
+    def squares(self, charges: Charges) -> np.ndarray:
+        """The cells' shares of the squared norm that these charges prove."""
+        means = (np.abs(charges.totals) + charges.total_errors) / np.sqrt(self.statement.volumes)
+        by_mass = charges.by_mass
+        in_cells = charges.local**2 + charges.by_robin
+        in_cells[by_mass] += means[by_mass] ** 2 / self.mass[by_mass]
+        across_domain = np.where(by_mass, 0, self.friedrichs * means) ** 2
+        return squared_sum(self.statement.comm, in_cells, across_domain)
+
+    def _sum(self, shares: np.ndarray) -> float:
+        return float(total(self.statement.comm, shares))
+
+    def _with_global_flux(
+        self, charges: Charges, residual: CellResidual, beside: np.ndarray
+    ) -> Charges:
+        """A bubble must also flow in a direction that hardly conducts. A global flux need not."""
+        statement = self.statement
+        if statement.measure.is_weighted or not is_stretched(statement.diffusion.floor, self._comm):
+            return charges
+        if self._sum(charges.local**2) <= self._sum(self.others):
+            return charges
+        norms, outflows = carry_projection(statement, self.fluxes, residual, self._weak_rates())
+        if self._sum((norms + beside) ** 2) >= self._sum(charges.local**2):
+            return charges
+        return replace(charges, local=norms + beside, totals=charges.totals - outflows)
+
+    def _absorbed(
+        self, charges: Charges, residual: CellResidual, bubbles: np.ndarray, beside: np.ndarray
+    ) -> list[Charges]:
+        """Where the bubbles add up to a smooth flow, the reaction absorbs it more cheaply."""
+        statement = self.statement
+        is_plain = statement.diffusion.floor.ndim == 1 and not statement.measure.is_weighted
+        if not (is_plain and anywhere(self._comm, charges.by_mass)):
+            return []
+        means = mean_bubbles(statement, residual)
+        squared_bound = self._sum(self.others + self.squares(charges))
+        if self._sum(means.energies) <= (WORTH_A_SOLVE - 1) * squared_bound:
+            return []
+        rates = np.where(charges.by_mass, self.mass, 0)
+        norms, outflows = absorb_bubbles(
+            statement, self.fluxes, bubbles, means, charges.totals, rates
+        )
+        return [replace(charges, local=norms + beside, totals=charges.totals - outflows)]
+
+    def _carried(self, charges: Charges) -> Charges:
+        """Friedrichs' inequality overcharges small cells, so a flux carries their totals away.
+
+        Another carries the errors of the totals. These meet |v|, whose energy is that of v.
+        """
+        statement = self.statement
+        length = statement.geometry.length
+        is_strong = self.mass * length**2 >= 2 * np.pi**2 * statement.diffusion.least
+        charges = replace(charges, by_mass=charges.by_mass & is_strong)
+        local, totals = self._carry(charges, charges.totals)
+        local, errors = self._carry(replace(charges, local=local), charges.total_errors)
+        return replace(charges, local=local, totals=totals, total_errors=np.abs(errors))
+
+    def _carry(self, charges: Charges, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The local factors and the amounts that are left, after a flux if one is worth a solve."""
+        absorbed = np.where(charges.by_mass, amounts, 0)
+        alone = replace(charges, total_errors=np.zeros(len(amounts)))
+        with_amounts = self._sum(self.others + self.squares(replace(alone, totals=amounts)))
+        without = self._sum(self.others + self.squares(replace(alone, totals=absorbed)))
+        if with_amounts <= max(WORTH_A_SOLVE * without, self.enough**2):
+            return charges.local, amounts
+        carried = carry(self.statement, self.fluxes, amounts - absorbed, self._weak_rates())
+        return charges.local + carried.norms, amounts - carried.outflows
+
+    def _weak_rates(self) -> np.ndarray:
+        """A part of the domain may have no Dirichlet boundary. With these rates, its amounts are
+        spread evenly over it, where Friedrichs' inequality charges the least."""
+        return np.full(self.statement.geometry.count, WEAK / self.friedrichs**2)
+
+    @property
+    def _comm(self) -> Comm:
+        return self.statement.comm
+
+
+def squared_sum(comm: Comm, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The cells' shares of (a + b)^2, from their shares of a^2 and of b^2."""
+    first_norm = root_of_total(comm, first)
+    second_norm = root_of_total(comm, second)
+    return (first_norm + second_norm) * (first / (first_norm or 1) + second / (second_norm or 1))

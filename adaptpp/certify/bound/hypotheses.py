@@ -1,4 +1,7 @@
-"""Whether the proof of the bound holds for a problem, and the coefficients that it uses."""
+"""The ranges of the coefficients that the proof of the bound uses, and whether it holds with them.
+
+The energy of v is |A^1/2 grad v|^2 + ((c - div(b) / 2) v, v) + <(h + b.n / 2) v, v>.
+"""
 
 from dataclasses import dataclass
 
@@ -6,95 +9,126 @@ import numpy as np
 import ufl
 
 from ...backend.parallel import anywhere, largest, smallest
-from ...binding.problem import Problem
-from ...case.equation import Equation
-from ...data.extremes import extremes
+from ...binding.conditions import BoundaryPart
+from ...data.extremes import extremes, polynomial_extremes
+from ..failure import NoBoundError
+from ..statement.statement import Statement
 
-GREATEST_DEFICIT = 0.01  # of the least eigenvalue
-NOT_COERCIVE = "the operator is not coercive: c - div(b) / 2 is negative somewhere, or may be"
-
-
-class NoBoundError(Exception):
-    """The message says which hypothesis fails."""
+GREATEST_DEFICIT = 0.25  # the part of the energy that negative terms may take
+SMALL = 0.01  # of the diffusion's own terms: a negative term is not enclosed more closely
+ROUND_OFF = 1e-10  # of the speed, by which b.n may be below zero
+TANGENT = 1e-7  # of the speed: how closely b.n is enclosed on curved facets
+NOT_COERCIVE = "the operator is not coercive"
 
 
 @dataclass(frozen=True)
-class Coercivity:
-    """For -div(A grad u) + b . grad u + c u, on each cell or on each facet of a boundary part.
+class PartRanges:
+    """On each facet of a part: the least h + b.n / 2, cut off at zero, and the greatest |h|.
 
-    `mass` is the least c - div(b) / 2, `reaction` the greatest |c| and `speed` the greatest |b|.
-    `boundary` has the least h + b.n / 2 and `transfer` the greatest h, by the part's name.
-    An enclosure of the mass can reach just below zero. It is then cut off, by at most `deficit`.
+    `deficit` is the most that was cut off anywhere on the part.
+    """
+
+    part: BoundaryPart
+    mass: np.ndarray
+    transfer: np.ndarray
+    deficit: float
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Each array has a value for each cell.
+
+    Attributes:
+        mass: The least c - div(b) / 2, cut off at zero.
+        reaction: The greatest |c|.
+        speed: The greatest |b|.
+        deficit: The most that was cut off from the mass.
+        parts: Those of the parts of the boundary on which u is not given.
+        is_pure_diffusion: Whether b and c vanish.
     """
 
     mass: np.ndarray
     reaction: np.ndarray
     speed: np.ndarray
-    boundary: dict[str, np.ndarray]
-    transfer: dict[str, np.ndarray]
     deficit: float
+    parts: list[PartRanges]
     is_pure_diffusion: bool
 
-    def relative_deficit(self, friedrichs: float) -> float:
-        """The part of the energy that the deficit can take."""
-        if self.deficit * friedrichs**2 > GREATEST_DEFICIT:
-            raise NoBoundError(NOT_COERCIVE)
-        return self.deficit * friedrichs**2
+    def relative_deficit(self, friedrichs: float, trace: float) -> float:
+        """The part of the energy that the terms which were cut off can take.
+
+        Args:
+            friedrichs: The constant by which the energy bounds the norm in the domain.
+            trace: The same for the norm on the boundary.
+        """
+        in_cells = self.deficit * friedrichs**2
+        if not in_cells <= GREATEST_DEFICIT:
+            raise NoBoundError(f"{NOT_COERCIVE}: c - div(b) / 2 is negative somewhere, or may be")
+        worst = max(self.parts, key=lambda ranges: ranges.deficit, default=None)
+        if worst is None:
+            return in_cells
+        deficit = in_cells + worst.deficit * trace**2
+        if not deficit <= GREATEST_DEFICIT:
+            raise NoBoundError(f"{NOT_COERCIVE}: the flow enters at {worst.part.name}")
+        return deficit
 
 
-def check_method(equation: Equation, family: str) -> None:
-    """A plugin claims the bound in the class that defines its form, or in a subclass of that."""
-    owner = next(kind for kind in type(equation).__mro__ if {"form", "bounded"} & set(vars(kind)))
-    standard = all(
-        getattr(type(equation), name) is getattr(Equation, name)
-        for name in ("gradient", "constitutive")
-    )
-    if not (vars(owner).get("bounded") and standard) or equation.vector:
-        raise NoBoundError(f"it is not proved for {type(equation).__name__}")
-    if family == "HDG":
-        raise NoBoundError("it is not proved for HDG")
-
-
-def coercivity(problem: Problem) -> Coercivity:
-    balance, comm, cells = problem.balance, problem.comm, problem.geometry.cells
-    if balance.has_facet_terms or not balance.is_linear:
-        raise NoBoundError("the form is nonlinear or has facet terms")
-    if not balance.is_standard:
-        raise NoBoundError("the form is not that of -div(A grad u) + b . grad u + c u = f")
-    if not problem.diffusion.is_enclosed:
+def coefficient_ranges(statement: Statement) -> Ranges:
+    """Raises NoBoundError if a coefficient is not bounded. Collective."""
+    comm = statement.comm
+    cells = statement.geometry.cells
+    if not statement.diffusion.is_enclosed:
         raise NoBoundError("the diffusion cannot be bounded away from zero and infinity")
-    reaction = extremes(problem.terms.reaction, cells, np.inf).magnitudes[:, 0]
-    speed = np.linalg.norm(extremes(problem.terms.velocity, cells, np.inf).magnitudes, axis=1)
+    reaction = extremes(statement.reaction, cells, np.inf).magnitudes[:, 0]
+    speed = np.linalg.norm(extremes(statement.velocity, cells, np.inf).magnitudes, axis=1)
     if anywhere(comm, ~np.isfinite(reaction + speed)):
         raise NoBoundError("the reaction or the velocity is unbounded, or too wild to enclose")
-    # Round-off may leave the normal part of a velocity just below zero.
-    slack = 1e-10 * largest(comm, speed)
-    divergence = problem.terms.spreading if slack else 0
-    harmless = (
-        GREATEST_DEFICIT * smallest(comm, problem.diffusion.least) / problem.geometry.length**2
-    )
-    mass = extremes(problem.terms.reaction - divergence / 2, cells, harmless)
-    if anywhere(comm, ~(mass.least >= -harmless)):
-        raise NoBoundError(NOT_COERCIVE)
+    top_speed = largest(comm, speed)
 
-    boundary, transfer = {}, {}
-    outflow = ufl.dot(problem.terms.velocity, ufl.FacetNormal(problem.mesh)) / 2 if slack else 0
-    for part in problem.open_boundary:
-        h = 0 if part.transfer is None else part.transfer
-        least = extremes(h + outflow, part.facets, slack).low[:, 0]
-        if anywhere(comm, least < -slack):
-            fault = "the flow enters" if slack else "h may be negative"
-            raise NoBoundError(f"the operator is not coercive: {fault} at {part.name}")
-        boundary[part.name] = np.maximum(least, 0)
-        transfer[part.name] = extremes(h, part.facets, np.inf).magnitudes[:, 0]
-        if anywhere(comm, np.isinf(transfer[part.name])):
-            raise NoBoundError(f"h is unbounded on {part.name}")
-    return Coercivity(
-        mass=np.maximum(mass.low[:, 0], 0),
+    mass = statement.reaction - statement.spreading / 2 if top_speed else statement.reaction
+    small = SMALL * smallest(comm, statement.diffusion.least) / statement.geometry.length**2
+    least_mass = extremes(mass, cells, small).low[:, 0]
+    return Ranges(
+        mass=np.maximum(least_mass, 0),
         reaction=reaction,
         speed=speed,
-        boundary=boundary,
-        transfer=transfer,
-        deficit=max(largest(comm, -mass.low), 0),
-        is_pure_diffusion=not slack and not anywhere(comm, reaction),
+        deficit=max(largest(comm, -least_mass), 0),
+        parts=[_part_ranges(statement, part, top_speed) for part in statement.open_parts],
+        is_pure_diffusion=not top_speed and not anywhere(comm, reaction),
     )
+
+
+def _part_ranges(statement: Statement, part: BoundaryPart, top_speed: float) -> PartRanges:
+    comm = statement.comm
+    transfer = ufl.zero() if part.transfer is None else part.transfer
+    greatest = extremes(transfer, part.facets, np.inf).magnitudes[:, 0]
+    if anywhere(comm, ~np.isfinite(greatest)):
+        raise NoBoundError(f"h is unbounded on {part.name}")
+    if not top_speed:
+        least = extremes(transfer, part.facets).low[:, 0]
+        if anywhere(comm, least < 0):
+            raise NoBoundError(f"{NOT_COERCIVE}: h may be negative at {part.name}")
+        return PartRanges(part, least, greatest, 0.0)
+
+    normal = ufl.FacetNormal(statement.domain.mesh)
+    mass = transfer + ufl.dot(statement.velocity, normal) / 2
+    round_off = ROUND_OFF * top_speed
+    if statement.domain.map.is_curved:
+        # Along a curved wall the terms of b.n all but cancel.
+        least = polynomial_extremes(mass, part.facets, TANGENT * top_speed).low[:, 0]
+    else:
+        least = extremes(mass, part.facets, round_off).low[:, 0]
+    least[statement.measure.on_axis(part.facets)] = 0
+    deficit = largest(comm, -least)
+    return PartRanges(part, np.maximum(least, 0), greatest, deficit if deficit > round_off else 0.0)
+
+
+def check_axis(statement: Statement) -> None:
+    """A line in space holds no condition, so the axis must have that of symmetry."""
+    for part in statement.conditions:
+        facets = part.facets[statement.measure.on_axis(part.facets)]
+        if not anywhere(statement.comm, len(facets)):
+            continue
+        is_closed = not part.fixes_trace and part.transfer is None
+        if not is_closed:
+            raise NoBoundError(f"{part.name} lies on the axis, which needs flux = 0")

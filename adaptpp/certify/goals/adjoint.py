@@ -12,15 +12,15 @@ from ufl.core.expr import Expr
 
 from ...backend.numbers import Number
 from ...backend.parallel import anywhere
-from ...binding.boundary import BoundaryPart
+from ...binding.conditions import BoundaryPart
 from ...binding.loads import DiscLoad, FacetLoad, JumpLoad, Loads
 from ...binding.problem import Problem
-from ...data.pointwise import Pointwise
-from ...data.reference import centroid
-from ...data.simplices import Simplices
 from ...mesh.sections import step_across
+from .crossing import Crossing
 from .functional import Functional, whole_domain
 from .operator import Operator
+
+ENDINGS = {"untagged": "", "against": ", against it", "turning": ", where the direction turns"}
 
 
 @dataclass(frozen=True)
@@ -30,105 +30,88 @@ class Side:
     part: BoundaryPart
     flow: Expr
     mean: Expr
+    is_tagged: bool
 
 
 def sides_of(problem: Problem, functional: Functional) -> list[Side]:
-    """The boundary parts, split where the goal's weights change."""
-    sides, selector = [], functional.selector
-    for part in problem.boundary:
-        signs, tagged = functional.signs[part.where], functional.facets[part.where]
-        for sign, is_tagged in ((0, False), (0, True), (1, True), (-1, True)):
-            if anywhere(problem.comm, chosen := (signs == sign) & (tagged == is_tagged)):
-                name = part.name + {1: ", on the tag", -1: ", against it"}.get(
-                    sign or is_tagged, ""
-                )
-                piece = replace(part, name=name, facets=part.facets[chosen])
-                region = functional.region if is_tagged else None
-                mean = region.density / problem.flow_weight if region else Number(0)
-                sides.append(Side(piece, *(part.own(w * selector) for w in (Number(sign), mean))))
+    """The boundary parts, split where the goal's weights change. Collective."""
+    kinds = functional.crossing.kinds(functional.facets)
+    present = np.zeros((len(problem.conditions), len(Crossing.KINDS)))
+    for row, part in enumerate(problem.conditions):
+        present[row, kinds[part.where]] = 1
+    sides = []
+    for row, number in np.argwhere(problem.comm.allreduce(present)):
+        part = problem.conditions[row]
+        kind = Crossing.KINDS[number]
+        is_tagged = kind != "untagged"
+        mean = Number(0)
+        if functional.region and is_tagged:
+            mean = functional.region.density / problem.flow_weight
+        piece = replace(
+            part,
+            name=part.name + ENDINGS.get(kind, ", on the tag"),
+            facets=part.facets[kinds[part.where] == number],
+        )
+        flow = functional.crossing.weight(kind)
+        selector = functional.selector
+        sides.append(Side(piece, part.own(flow * selector), part.own(mean * selector), is_tagged))
     return sides
 
 
-def advected(operator: Operator, functional: Functional, u: Expr) -> Expr:
+def advected(operator: Operator, functional: Functional, u: Expr, normal: Expr) -> Expr:
     """b.n u for a flow, and zero for a mean."""
     if functional.region or operator.velocity is None:
         return ufl.zero(*u.ufl_shape)
-    speed = ufl.dot(operator.velocity, ufl.FacetNormal(operator.problem.mesh))
-    return ufl.elem_mult(speed, u)
+    return ufl.elem_mult(ufl.dot(operator.velocity, normal), u)
 
 
-def with_data(
+def with_goal(
     adjoint: Problem, operator: Operator, functional: Functional, sides: list[Side]
 ) -> Problem:
-    """The adjoint has a boundary part for each side, in their order."""
-    region, selector, geometry = functional.region, functional.selector, adjoint.geometry
-    source = Number(0) * selector
-    wells = (DiscLoad(region, functional.axis),) if region and region.is_ball else ()
-    if region and functional.is_on_cells and not wells:
-        source = region.density / adjoint.flow_weight * selector
-    if region and adjoint.floats:
-        source = source - whole_domain(adjoint).density / adjoint.flow_weight * selector
-    boundary = [_condition(operator, functional, side) for side in sides]
-    adjoint = replace(adjoint, loads=Loads(source, wells), conditions=tuple(boundary))
-
-    inner = functional.facets & ~adjoint.domain.exterior
-    if not anywhere(adjoint.comm, inner):
-        return adjoint
-    if region:
-        data = -region.density / adjoint.flow_weight * selector
-        return replace(
-            adjoint, loads=Loads(source, wells, FacetLoad("the tag", region.simplices, data))
-        )
-    side = inner & (functional.signs > 0)
-    jump = JumpLoad(step_across(adjoint.domain, inner, side)[..., None] * functional.axis)
-    adjoint = replace(adjoint, loads=Loads(source, wells, jump=jump))
-    if not operator.has_total_flux or operator.velocity is None:
-        return adjoint
-    data = -advected(operator, functional, selector)
-    sheet = FacetLoad("the tag", geometry.facets(side), data)
-    return replace(adjoint, loads=Loads(source, wells, sheet, jump))
-
-
-def _condition(operator: Operator, functional: Functional, side: Side) -> BoundaryPart:
-    part = side.part
+    """The adjoint problem with a goal's data. It has a condition for each side, in their order."""
+    normal = ufl.FacetNormal(adjoint.mesh)
     speed = None
-    if operator.is_standard and operator.velocity is not None:
-        speed = ufl.dot(operator.velocity, ufl.FacetNormal(operator.problem.mesh))
-    if part.has_given_value:
-        return part.adjoint(side.flow, None)
-    return part.adjoint(side.flow, -side.mean - advected(operator, functional, side.flow), speed)
+    if not operator.has_total_flux and operator.velocity is not None:
+        speed = ufl.dot(operator.velocity, normal)
+    conditions = []
+    for side in sides:
+        load = -side.mean - advected(operator, functional, side.flow, normal)
+        conditions.append(side.part.adjoint(side.flow, load, speed))
+    if functional.region:
+        loads = _loads_of_mean(adjoint, functional)
+    else:
+        loads = _loads_of_flow(adjoint, operator, functional)
+    return adjoint.derived(loads=loads, conditions=tuple(conditions))
 
 
-def as_multiple(
-    problem: Problem, adjoint: Problem, sides: list[Side]
-) -> tuple[float, float] | None:
-    """(a, b) if the adjoint's solution is a u + b, as its data are those of that function.
+def _loads_of_mean(adjoint: Problem, functional: Functional) -> Loads:
+    region = functional.region
+    assert region
+    selector = functional.selector
+    density = region.density / adjoint.flow_weight * selector
+    loads = Loads(Number(0) * selector)
+    if region.is_ball:
+        loads = replace(loads, discs=(DiscLoad(region, functional.axis),))
+    elif functional.is_on_cells:
+        loads = Loads(density)
+    elif anywhere(adjoint.comm, functional.facets & ~adjoint.domain.exterior):
+        loads = replace(loads, facet=FacetLoad("the tag", region.simplices, -density))
+    if not adjoint.traits.has_free_constant:
+        return loads
+    uniform = whole_domain(adjoint).density / adjoint.flow_weight * selector
+    return replace(loads, volume=loads.volume - uniform)
 
-    Only data that are constant on each cell or facet are compared, and on all of them.
-    """
-    if problem.wells or adjoint.wells or adjoint.sheet or adjoint.step is not None:
-        return None
-    rows: list[tuple[list[Expr], Simplices]] = []
-    for side, dual in zip(sides, adjoint.boundary, strict=True):
-        part = side.part if side.part.has_given_value else side.part.as_flux()
-        constant = 1 if part.has_given_value else 0 if part.transfer is None else -part.transfer
-        rows.append(([part.data, constant, dual.data], part.facets))
-    rows.append(([problem.source, problem.terms.reaction, adjoint.source], problem.geometry.cells))
 
-    values = []
-    for entries, simplices in rows:
-        data = Pointwise(ufl.as_vector(entries), problem.geometry)
-        if not data.is_cellwise_constant:
-            return None
-        values.append(
-            np.unique(data.sample(simplices, centroid(simplices.dimension))[:, 0], axis=0)
-        )
-    some = np.vstack(problem.comm.allgather(np.vstack([v[:: 1 + len(v) // 4] for v in values])))
-    some /= np.abs(some).max(axis=1, keepdims=True) + 1e-300
-    scales = np.abs(some[:, :2]).max(axis=0) + 1e-300
-    factors = np.linalg.lstsq(some[:, :2] / scales, some[:, 2], 1e-12)[0] / scales
-    factors[np.abs(factors * scales) < 1e-14 * np.abs(factors * scales).max()] = 0
-    summands = np.vstack(values) * [*factors, -1]
-    if anywhere(problem.comm, np.abs(summands.sum(axis=1)) > 1e-14 * np.abs(summands).sum(axis=1)):
-        return None
-    return float(factors[0]), float(factors[1])
+def _loads_of_flow(adjoint: Problem, operator: Operator, functional: Functional) -> Loads:
+    """To measure a flow across an interior tag, the mesh is not cut. The adjoint jumps there."""
+    nothing = Number(0) * functional.selector
+    section = functional.facets & ~adjoint.domain.exterior
+    if not anywhere(adjoint.comm, section):
+        return Loads(nothing)
+    upstream = section & (functional.crossing.signs > 0)
+    jump = JumpLoad(step_across(adjoint.domain, section, upstream)[..., None] * functional.axis)
+    if not operator.has_total_flux or operator.velocity is None:
+        return Loads(nothing, jump=jump)
+    data = -advected(operator, functional, functional.selector, ufl.FacetNormal(adjoint.mesh))
+    facet = FacetLoad("the tag", adjoint.geometry.facets(upstream), data)
+    return Loads(nothing, facet=facet, jump=jump)

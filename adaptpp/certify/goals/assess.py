@@ -1,158 +1,137 @@
-"""Each goal's value and error on one level. Its adjoint goes through the same stages."""
-
-import math
-from dataclasses import dataclass, field
-from functools import cached_property
+"""Each goal's value and error on one level."""
 
 import numpy as np
+import ufl
+from ufl.domain import extract_domains
 
-from ...backend.numbers import Number
-from ...backend.parallel import anywhere, root_of_total, total
+from ...backend.parallel import anywhere, largest, total
 from ...binding.problem import Problem
-from ...binding.total_flux import vertices_of
-from ...case.exceptions import InputError, SolveError
-from ...case.goals import GoalValue
+from ...case.exceptions import SolveError
 from ...case.options import Options
-from ...data.enclosure import EPSILON
-from ...data.pointwise import Pointwise
-from ...method.solve import Solution, solve
-from ...solver.linear import Accuracy
-from ..analysis import Analysis, analyse
-from ..bound.curved_mismatch import too_far
-from ..bound.guarantee import Guarantee
-from .adjoint import as_multiple, sides_of, with_data
-from .functional import Functional, functionals
-from .operator import Operator
-from .value import Pair, corrected_value
-from .widths import data_round_off, estimated_width, guaranteed_width, round_off
+from ...data.sampling import sample
+from ..drawing.drawing import Drawing
+from ..estimated import Estimated
+from ..statement.statement import Statement
+from .adjoint import Side, sides_of
+from .crude import crude_error
+from .dual import Dual, DualBound
+from .dual_solver import DualSolver
+from .functional import Functional, functionals, whole_domain
+from .infinite import is_infinite
+from .operator import operator_of
+from .round_off import EPSILON, displaced_data, round_off
+from .value import Pairing, corrected_value, plain_flow
+from .verdict import Finding
+from .widths import estimated_width, guaranteed_width
 
-QUADRATURE = 0.01  # of the width
-GREATEST_DOUBT = 0.9  # of a region's size
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """`shares` are the cells' parts of the error. The rest of it is `round_off`."""
-
-    goal: GoalValue
-    shares: np.ndarray
-    round_off: float
-    columns: dict[str, float] = field(default_factory=dict)
-    is_settled: bool = True
-    why_out_of_reach: str = "round-off puts it out of reach"
-    is_infinite: bool = False
-
-    @property
-    def floor(self) -> float:
-        """The part of the error that no refinement lowers."""
-        return self.round_off
+QUADRATURE = 0.01  # of the width: the error of the value's integrals that is good enough
 
 
-class Goals:
-    """Those of a problem. Making them refuses what cannot be done, before any solve."""
+def goal_names(problem: Problem, statement: Statement | None) -> list[str]:
+    """Those of the goals' components. Goals that cannot be computed are refused. Collective."""
+    found = functionals(problem)
+    if found:
+        operator = operator_of(problem, statement)
+        if not all(functional.region for functional in found):
+            operator.check_flows()
+    return [functional.name for functional in found]
 
-    def __init__(self, problem: Problem, options: Options, guarantee: Guarantee) -> None:
-        self.problem, self.options, self.guarantee = problem, options, guarantee
-        self.functionals = functionals(problem)
-        if any(functional.region is None for functional in self.functionals):
-            _ = self.operator.velocity
-        elif self.functionals:
-            _ = self.operator
-        self._factorised: Solution | None = None
 
-    @cached_property
-    def operator(self) -> Operator:
-        return Operator(self.problem)
+def assess_goals(
+    primal: Estimated, statement: Statement | None, drawing: Drawing, options: Options
+) -> dict[str, Finding]:
+    """`drawing` has the proof for the flux, if there is one. Collective."""
+    problem = primal.problem
+    found = functionals(problem)
+    if not found:
+        return {}
+    assessor = _Assessor(primal, statement, drawing, options)
+    return {functional.name: assessor.assess(functional) for functional in found}
 
-    def assess(self, primal: Analysis) -> dict[str, Assessment]:
-        if not self.functionals:
-            return {}
-        adjoint = self.operator.adjoint(primal.problem, primal.solution.q, primal.post.nu)
-        self._factorised = primal.solution if self.operator.is_own_adjoint else None
-        return {each.name: self._assess(each, primal, adjoint) for each in self.functionals}
 
-    def _assess(self, functional: Functional, primal: Analysis, adjoint: Problem) -> Assessment:
-        problem, operator, comm = primal.problem, self.operator, self.problem.comm
-        sides = sides_of(problem, functional)
-        adjoint = with_data(adjoint, operator, functional, sides)
-        is_scalar = operator.is_own_adjoint and not problem.shape
-        if multiple := is_scalar and as_multiple(problem, adjoint, sides):
-            dual, (factor, offset) = primal, multiple
-            levels = [Number(factor) * part.data + Number(offset) for part in problem.conductors]
-            adjoint = adjoint.settled(levels)
-            z = Number(factor) * primal.potential + Number(offset)
-            pair = Pair(adjoint, Number(factor) * primal.solution.q, z)
+class _Assessor:
+    def __init__(
+        self, primal: Estimated, statement: Statement | None, drawing: Drawing, options: Options
+    ) -> None:
+        self.primal = primal
+        self.drawing = drawing
+        self.bound = drawing.bound
+        self.operator = operator_of(primal.problem, statement)
+        self.duals = DualSolver(primal, self.bound, self.operator, options)
+        self.displaced = displaced_data(primal, statement) if statement else None
+        self.scale = _constant_weight(primal.problem)
+
+    def assess(self, functional: Functional) -> Finding:
+        comm = self.primal.problem.comm
+        sides = sides_of(self.primal.problem, functional)
+        dual = self.duals.solve(functional, sides)
+        if self.bound and dual.bound:
+            proof = DualBound(dual.bound, dual.factor, dual.offset)
+            shares = guaranteed_width(self.bound, dual.bound)
         else:
-            dual, factor, offset = self._solved(functional, primal, adjoint), 1.0, 0.0
-            pair = Pair(dual.problem, dual.solution.q, dual.potential)
-
-        bounds = primal.certificate.bound, dual.certificate.bound
-        reason = dual.certificate.reason or self._obstacle(functional, adjoint)
-        if bounds[0] and bounds[1] and not reason:
-            shares = abs(factor) * guaranteed_width(primal, bounds[0], bounds[1])
-        else:
-            shares = abs(factor) * estimated_width(primal, dual)
+            proof = None
+            shares = estimated_width(self.primal, dual)
+        shares *= self.scale * abs(dual.factor)
         width = total(comm, shares)
-        noise = round_off(primal, dual, factor, offset) + data_round_off(primal, functional)
-        value, correction, errors = corrected_value(
-            operator,
-            functional,
-            sides,
-            (Pair(problem, primal.solution.q, primal.potential), pair),
-            primal.post.theta.ufl_element().degree(),
-            QUADRATURE * width + noise,
-            centred=not reason,
-        )
-        if not np.isfinite(value + width):
+        noise = max(self.scale, 1) * round_off(self.primal, dual, functional, self.displaced)
+
+        pairing = self._pairing(functional, sides, dual)
+        found = corrected_value(pairing, QUADRATURE * width + noise, is_centred=bool(proof))
+        if not np.isfinite(found.value + width):
             raise SolveError(f"the goal {functional.name!r} is not finite. Rescale the data.")
-        if anywhere(comm, ~np.isfinite(errors)):
-            errors, reason = 0 * shares, reason or "its data are too wild to enclose"
-        shares, noise = shares + errors, noise + 8 * EPSILON * abs(value)
-        if functional.region:
-            shares = functional.region.widened(shares, correction)
-        if problem.domain.model and not reason:
-            norms = (root_of_total(comm, each.indicators.flux_energy) for each in (primal, dual))
-            asked = self.options.goal_tol or 0, (self.options.goal_rtol or 0) * abs(value)
-            accuracy = max(*asked, total(comm, shares) + noise)
-            reason = too_far(problem, abs(factor) * math.prod(norms), accuracy)
-        goal = GoalValue(value, float(total(comm, shares)) + noise, not reason, reason)
-        return Assessment(goal, shares, noise)
+        reason = dual.reason
+        if anywhere(comm, ~np.isfinite(found.errors)):
+            proof = None
+            reason = "its data are too wild to enclose"
+        else:
+            shares += found.errors
+        if functional.region and found.plain is not None:
+            shares = functional.region.widened(shares, found.value - found.plain)
 
-    def _solved(self, functional: Functional, primal: Analysis, adjoint: Problem) -> Analysis:
-        options = self.options
-        try:
-            accuracy = Accuracy(options.solver)
-            solution = solve(
-                adjoint, options.family, options.degree, accuracy, like=self._factorised
+        crude = None
+        if self.bound and proof:
+            plain = plain_flow(pairing) if found.plain is None else found.plain
+            scale = 1 if functional.region else self.scale
+            crude = (
+                plain,
+                max(scale, self.scale**0.5) * crude_error(self.bound, proof, functional),
             )
-        except (InputError, SolveError) as error:
-            if adjoint.has_pressure and isinstance(error, InputError):
-                raise InputError(
-                    f"the goal {functional.name!r} depends on the level of the pressure, which "
-                    "nothing fixes. Open a boundary with a flux condition."
-                ) from None
-            raise type(error)(f"the adjoint of the goal {functional.name!r}: {error}") from None
-        self._factorised = solution
-        reason = primal.certificate.reason or self._obstacle(functional, adjoint)
-        return analyse(
-            adjoint, solution, self.guarantee.of_adjoint(adjoint, functional.name, reason)
+        drawing = self.drawing.goal_share(functional, dual, proof)
+        return Finding(
+            value=found.value,
+            shares=shares,
+            width=float(total(comm, shares)),
+            round_off=noise + 8 * EPSILON * abs(found.value),
+            drawing=max(self.scale, 1) * drawing.size,
+            is_proved_on_mesh=bool(proof),
+            reason=reason or drawing.reason,
+            crude=crude,
+            is_infinite=not proof and is_infinite(functional, sides),
         )
 
-    def _obstacle(self, functional: Functional, adjoint: Problem) -> str:
-        """Why the goal has no guaranteed interval even where the flux has a bound, or nothing."""
-        comm, region = adjoint.comm, functional.region
-        if not self.operator.is_standard:
-            return "it is not proved for weighted flows"
-        if region and region.doubt > (1e-12 if adjoint.floats else GREATEST_DOUBT):
-            return "the size of its region is in doubt"
-        if (
-            adjoint.sheet
-            and not Pointwise(adjoint.sheet.data, adjoint.geometry).is_cellwise_constant
-        ):
-            return "it is not proved for a curved interior tag"
-        if adjoint.step is not None:
-            parts = [part for part in adjoint.boundary if part.has_given_value] + adjoint.conductors
-            step, held = adjoint.step[..., 0], vertices_of(adjoint, parts)
-            if anywhere(comm, (step == 0.5) | (step * held > 0)):
-                return "its section ends inside the domain, or where u is given"
-        return ""
+    def _pairing(self, functional: Functional, sides: list[Side], dual: Dual) -> Pairing:
+        problem = self.primal.problem
+        has_level = functional.region and problem.traits.has_free_constant
+        return Pairing(
+            domain=problem.domain,
+            operator=self.operator,
+            functional=functional,
+            weight=problem.flow_weight,
+            sides=sides,
+            dual_conditions=dual.problem.conditions,
+            jump=dual.problem.loads.jump,
+            level=whole_domain(problem) if has_level else None,
+            degree=self.primal.post.theta.ufl_element().degree(),
+            q=self.primal.solution.q,
+            s=self.duals.potential,
+            dual_q=dual.q,
+            z=dual.z,
+        )
+
+
+def _constant_weight(problem: Problem) -> float:
+    """A weight of the flows that varies is in the norms. A constant one multiplies the errors."""
+    weight = problem.equation.flow_weight()
+    if weight is None or extract_domains(ufl.as_ufl(weight)):
+        return 1.0
+    return largest(problem.comm, np.abs(sample(weight, problem.geometry.cells[:1])))

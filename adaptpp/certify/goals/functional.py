@@ -5,47 +5,65 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import ufl
 from ufl.core.expr import Expr
 
 from ...backend.local import piecewise_constant
 from ...backend.numbers import numbers
-from ...backend.parallel import anywhere
+from ...backend.parallel import anywhere, largest
 from ...binding.binder import assign
 from ...binding.problem import Problem
 from ...binding.regions import Region
 from ...binding.wells import ball
 from ...case.exceptions import InputError
 from ...case.goals import Flow, Goal, Mean, require_own_columns
-from ...mesh.sections import GRAZING, upstream
-from ...method.measure import component_suffixes
+from ...data.extremes import extremes
+from .crossing import Crossing, crossing_of
 
 
 @dataclass(frozen=True)
 class Functional:
-    """`facets` is a (cells, facets) mask of its tag, with both sides of an interior one.
+    """A mean has a `region`, and a flow has none.
 
-    A mean has a `region`. A flow has `signs` for the outward flux of those facets, which are 0 on
-    the downstream side. The unit vector `axis`, or 1, picks a component of u.
+    Attributes:
+        facets: A (cells, facets) mask of its tag, with both sides of an interior one.
+        crossing: A flow's weights for the outward flux of those facets. A mean's are zero.
+        plain_density: The region's density, without the map's factor and the flows' weight.
+        radius: That of the region, if it is a disc or a ball.
+        axis: The unit vector that picks a component of u, or 1 for a scalar.
     """
 
     facets: np.ndarray
-    signs: np.ndarray
+    crossing: Crossing
     region: Region | None = None
+    plain_density: Expr | None = None
+    radius: float | None = None
     name: str = ""
     axis: np.ndarray = field(default_factory=lambda: np.array(1.0))
 
     @cached_property
     def selector(self) -> Expr:
+        """The axis in UFL."""
         return numbers(self.axis)
 
     @property
     def is_on_cells(self) -> bool:
-        simplices = self.region.simplices if self.region else None
-        return simplices is not None and simplices.dimension == simplices.geometry.dimension
+        if self.region is None:
+            return False
+        simplices = self.region.simplices
+        return simplices.dimension == simplices.geometry.dimension
+
+    @cached_property
+    def greatest_density(self) -> float:
+        """That of a mean, in the domain and against the weighted measure. Collective."""
+        assert self.region
+        simplices = self.region.simplices
+        found = extremes(self.plain_density, simplices, np.inf)
+        return largest(simplices.geometry.comm, found.high)
 
 
 def functionals(problem: Problem) -> list[Functional]:
-    """One for each goal, or for each component of it."""
+    """One for each goal, or for each component of it. Collective."""
     found = []
     for name, goal in problem.case.goals.items():
         try:
@@ -61,24 +79,26 @@ def functionals(problem: Problem) -> list[Functional]:
 
 def whole_domain(problem: Problem) -> Region:
     """That over which a solution without a fixed level has mean zero."""
-    return Region.normalised(problem.volume_factor, problem.geometry.cells, "it")
+    return Region.normalised(problem.domain.map.volume, problem.geometry.cells, "it")
 
 
 def _components(
     problem: Problem, goal: Goal, whole: Functional
 ) -> Iterator[tuple[str, np.ndarray]]:
-    if not problem.shape:
-        yield "", np.array(1.0)
-    elif isinstance(goal, Flow) and _is_force(problem, goal, whole.facets):
+    """The ending of each one's name, and its axis."""
+    if isinstance(goal, Flow) and _is_force(problem, goal, whole.facets):
         direction = np.array(goal.direction, dtype=float)
         yield "", direction / np.linalg.norm(direction)
-    else:
-        yield from zip(component_suffixes(problem), np.eye(problem.shape[0]), strict=True)
+        return
+    for component, suffix in enumerate(problem.layout.suffixes):
+        yield suffix, problem.layout.axis(component)
 
 
 def _is_force(problem: Problem, goal: Flow, facets: np.ndarray) -> bool:
-    on_boundary = not anywhere(problem.comm, facets & ~problem.domain.exterior)
-    return problem.equation.vector and goal.direction is not None and on_boundary
+    """For a vector u on the boundary, the direction picks a component."""
+    if not problem.layout.is_vector or goal.direction is None:
+        return False
+    return not anywhere(problem.comm, facets & ~problem.domain.exterior)
 
 
 def _tagged(problem: Problem, tag: str | int) -> np.ndarray:
@@ -90,52 +110,58 @@ def _tagged(problem: Problem, tag: str | int) -> np.ndarray:
 
 
 def _flow(problem: Problem, goal: Flow) -> Functional:
-    domain, comm, facets = problem.domain, problem.comm, _tagged(problem, goal.tag)
-    outer, inner = facets & domain.exterior, facets & ~domain.exterior
-    signs = 1.0 * outer
+    facets = _tagged(problem, goal.tag)
     direction = None if goal.direction is None else np.array(goal.direction, dtype=float)
     if direction is not None and len(direction) != problem.dimension:
         raise InputError(f"the mesh is {problem.dimension}D. Give the direction as many numbers.")
-    crossing = "Give a direction that crosses all of it from one side, or split the tag."
-    if direction is not None and not _is_force(problem, goal, facets):
-        cosines = problem.geometry.facets(outer).normals @ direction / np.linalg.norm(direction)
-        if anywhere(comm, np.abs(cosines) <= GRAZING):
-            raise InputError(f"the direction lies along a part of {goal.tag!r}. {crossing}")
-        signs[outer] = np.sign(cosines)
-    if anywhere(comm, inner):
-        side = upstream(domain, inner, direction)
-        if side is None or (direction is None and anywhere(comm, outer)):
-            raise InputError(f"it is not clear which way {goal.tag!r} is crossed. {crossing}")
-        signs[side] = 1
-    return Functional(facets, signs)
+    if _is_force(problem, goal, facets):
+        direction = None
+    return Functional(facets, crossing_of(problem.domain, facets, direction, repr(goal.tag)))
 
 
 def _mean(problem: Problem, goal: Mean) -> Functional:
-    domain, comm, weight = problem.domain, problem.comm, problem.flow_weight
-    nowhere = np.zeros_like(domain.exterior)
+    domain = problem.domain
+    comm = problem.comm
+    facets = np.zeros_like(domain.exterior)
+    weight = problem.flow_weight * domain.map.volume
     if goal.on is not None:
         facets = _tagged(problem, goal.on)
-        if all(anywhere(comm, facets & where) for where in (domain.exterior, ~domain.exterior)):
+        if anywhere(comm, facets & domain.exterior) and anywhere(comm, facets & ~domain.exterior):
             raise InputError(f"{goal.on!r} is partly boundary and partly inside. Split the tag.")
-        simplices = problem.geometry.facets(facets)
-        region = Region.normalised(weight * problem.surface_factor, simplices, repr(goal.on))
-        return Functional(facets, 1.0 * nowhere, region)
-
-    inside = assign(domain.materials, domain.cell_labels, [goal.material], "material", comm) == 0
-    if goal.near is not None and goal.radius is not None:
-        within = None if goal.material == "*" else inside
-        region, _ = ball(problem, goal.near, goal.radius, "its point", within)
+        weight = problem.flow_weight * domain.map.surface
+        region = Region.normalised(weight, problem.geometry.facets(facets), repr(goal.on))
     else:
-        weight = weight * problem.volume_factor * piecewise_constant(problem.mesh, 1.0 * inside)
-        region = Region.normalised(weight, problem.geometry.cells[inside], "it")
-    return Functional(nowhere, 1.0 * nowhere, region)
+        inside = (
+            assign(domain.materials, domain.cell_labels, [goal.material], "material", comm) == 0
+        )
+        if goal.near is not None and goal.radius is not None:
+            within = None if goal.material == "*" else inside
+            region, _ = ball(problem, goal.near, goal.radius, "its point", within)
+        else:
+            indicator = piecewise_constant(problem.mesh, inside.astype(float))
+            region = Region.normalised(weight * indicator, problem.geometry.cells[inside], "it")
+    return Functional(
+        facets=facets,
+        crossing=Crossing(np.zeros(facets.shape)),
+        region=region,
+        plain_density=region.density / ufl.as_ufl(weight),
+        radius=goal.radius,
+    )
 
 
 def _require_whole_conductors(problem: Problem, functional: Functional) -> None:
-    for part in problem.conductors:
-        weights = (functional.signs + 3 * functional.facets)[part.where]
-        if sum(anywhere(problem.comm, weights == value) for value in (0, 2, 4, 3)) > 1:
-            raise InputError(
-                f"it covers only some of {part.name}, which has one total flux. Take all of it, "
-                "without a direction."
-            )
+    """Only a conductor's total flux is known, so a goal must weight all its facets alike."""
+    conductors = problem.conductors
+    if not (conductors and anywhere(problem.comm, functional.facets)):
+        return
+    kinds = functional.crossing.kinds(functional.facets)
+    found = np.zeros((len(conductors), len(Crossing.KINDS)))
+    for row, part in enumerate(conductors):
+        found[row, kinds[part.where]] = 1
+    found = problem.comm.allreduce(found) > 0
+    is_mixed = (found.sum(axis=1) > 1) | found[:, Crossing.KINDS.index("turning")]
+    if is_mixed.any():
+        raise InputError(
+            f"it covers only some of {conductors[is_mixed.argmax()].name}, which has one total "
+            "flux. Take all of it, without a direction."
+        )

@@ -3,6 +3,7 @@
     J(q_h, s) + (f - B, z) + (q_h, grad z) - <flux, z> + (grad s - G, q*) + <g - s, q*.n>.
 
 As s and z are continuous, what remains is a product of their errors and those of the two fluxes.
+All coefficients come from the operator, which has them as the case gives them.
 """
 
 from dataclasses import dataclass
@@ -13,108 +14,152 @@ from ufl import dot, grad, inner
 from ufl.core.expr import Expr
 
 from ...backend.parallel import anywhere, total
-from ...binding.boundary import BoundaryPart
-from ...binding.problem import Problem
-from ...binding.regions import RTOL, integrals
-from ...case.weights import weighted
+from ...binding.conditions import BoundaryPart
+from ...binding.loads import JumpLoad
+from ...binding.regions import RTOL, Region, integrals
 from ...data.simplices import Simplices
-from ...method.average import step_function
+from ...mesh.domain import Domain
 from .adjoint import Side, advected
-from .functional import Functional, whole_domain
+from .functional import Functional
 from .operator import Operator
 
 
 @dataclass(frozen=True)
-class Pair:
-    """A problem with its settled boundary parts, its flux, and a continuous potential."""
+class Value:
+    """The corrected value, and each cell's share of a bound on the error of its quadrature.
 
-    problem: Problem
+    `plain` is a mean of s itself. For a flow it is None.
+    """
+
+    value: float
+    errors: np.ndarray
+    plain: float | None
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """A solution and a goal's adjoint on one mesh.
+
+    Attributes:
+        weight: That of the flows.
+        sides: The pieces of the boundary.
+        dual_conditions: The adjoint's, one for each side.
+        jump: That of z across a section, or None.
+        level: The region over which u has mean zero, if nothing else fixes its level.
+        degree: That of s and z.
+    """
+
+    domain: Domain
+    operator: Operator
+    functional: Functional
+    weight: Expr
+    sides: list[Side]
+    dual_conditions: tuple[BoundaryPart, ...]
+    jump: JumpLoad | None
+    level: Region | None
+    degree: int
     q: Expr
     s: Expr
+    dual_q: Expr
+    z: Expr
+
+    @property
+    def normal(self) -> Expr:
+        return ufl.FacetNormal(self.domain.mesh)
+
+    def advected(self, u: Expr) -> Expr:
+        return advected(self.operator, self.functional, u, self.normal)
 
 
-def corrected_value(
-    operator: Operator,
-    functional: Functional,
-    sides: list[Side],
-    pairs: tuple[Pair, Pair],
-    degree: int,
-    atol: float,
-    centred: bool,
-) -> tuple[float, float, np.ndarray]:
-    """The value, a mean's correction in it, and each cell's share of the error of quadrature.
+def corrected_value(pairing: Pairing, atol: float, is_centred: bool) -> Value:
+    """Collective.
 
-    `degree` is that of s and z. The value is `centred` in a guaranteed interval by (m, m*) / 2.
+    Args:
+        atol: The error of quadrature that is good enough.
+        is_centred: Whether to add (m, m*) / 2, which centres it in a guaranteed interval.
     """
-    primal, dual = pairs
-    problem, comm, selector = primal.problem, primal.problem.comm, functional.selector
-    terms = [(_in_cells(operator, primal, dual, centred), problem.geometry.cells)]
-    for side, condition in zip(sides, dual.problem.boundary, strict=True):
-        terms.append((_on_side(operator, functional, side, condition, pairs), side.part.facets))
+    geometry = pairing.domain.geometry
+    functional = pairing.functional
+    terms = [(_in_cells(pairing, is_centred), geometry.cells)]
+    for side, condition in zip(pairing.sides, pairing.dual_conditions, strict=True):
+        terms.append((_on_side(pairing, side, condition), side.part.facets))
     if not functional.region:
-        terms += _on_section(operator, functional, primal, dual)
+        terms += _on_section(pairing)
 
-    value, errors = 0.0, np.zeros(problem.geometry.count)
+    value, errors = pairing.operator.loads.pair_discs(pairing.z, pairing.degree, atol)
+    errors = errors + np.zeros(geometry.count)
     for integrand, simplices in terms:
-        noise = atol / len(terms) / total(comm, simplices.measures)
-        found = integrals(problem.flow_weight * integrand, simplices, 2 * degree, RTOL / 10, noise)
-        value += total(comm, found.values[:, 0])
+        noise = atol / len(terms) / total(geometry.comm, simplices.measures)
+        rule = 2 * pairing.degree
+        found = integrals(pairing.weight * integrand, simplices, rule, RTOL / 10, noise)
+        value += total(geometry.comm, found.values[:, 0])
         errors += simplices.sum_by_cell(found.errors)
-    of_wells, well_errors = problem.loads.pair_discs(dual.s, degree, atol / 2)
-    value, errors, means = value + of_wells, errors + well_errors, []
-    if functional.region:
-        if problem.floats:
-            means.append((whole_domain(problem), -inner(selector, primal.s)))
-        means.append((functional.region, inner(selector, primal.s)))
-    correction = value
-    for region, expression in means:
-        mean, error = region.mean(expression, degree, atol / len(means))
-        correction, value, errors = value, value + mean, errors + error
-    return float(value), correction, errors
+    if not functional.region:
+        return Value(float(value), errors, None)
+
+    component = inner(functional.selector, pairing.s)
+    plain, own_errors = functional.region.mean(component, pairing.degree, atol)
+    if pairing.level:
+        level, level_errors = pairing.level.mean(component, pairing.degree, atol)
+        plain -= level
+        own_errors = own_errors + level_errors
+    return Value(float(value + plain), errors + own_errors, float(plain))
 
 
-def _in_cells(operator: Operator, primal: Pair, dual: Pair, centred: bool) -> Expr:
-    problem, q, s, z = primal.problem, primal.q, primal.s, dual.s
-    flux = -weighted(grad(s), problem.diffusion.given) if operator.is_standard else q
-    residual = problem.source - operator.lower_terms(flux, s)
-    weight = (dual.q - weighted(grad(z), problem.diffusion.given)) / 2 if centred else dual.q
-    return (
-        inner(residual, z) + inner(q, grad(z)) + inner(grad(s) - problem.law.gradient(q, s), weight)
-    )
+def plain_flow(pairing: Pairing) -> float:
+    """The integral of (q_h + b s).n over the tag, with no correction. Collective."""
+    geometry = pairing.domain.geometry
+    functional = pairing.functional
+    flux = dot(pairing.q, pairing.normal) + pairing.advected(pairing.s)
+    terms = [(side.flow, side.part.facets) for side in pairing.sides if side.is_tagged]
+    upstream = ~pairing.domain.exterior & (functional.crossing.signs > 0)
+    if anywhere(geometry.comm, upstream):
+        terms.append((functional.selector, geometry.facets(upstream)))
+    flow = 0.0
+    for weight, facets in terms:
+        found = integrals(pairing.weight * inner(weight, flux), facets, 2 * pairing.degree, RTOL)
+        flow += total(geometry.comm, found.values[:, 0])
+    return float(flow)
 
 
-def _on_side(
-    operator: Operator,
-    functional: Functional,
-    side: Side,
-    condition: BoundaryPart,
-    pairs: tuple[Pair, Pair],
-) -> Expr:
-    (primal, dual), part = pairs, side.part
-    normal, s, z = ufl.FacetNormal(primal.problem.mesh), part.own(primal.s), part.own(dual.s)
-    carried = part.data if part.is_dirichlet and operator.has_total_flux else s
-    integrand = inner(side.flow, advected(operator, functional, carried))
-    if part.is_dirichlet:
-        integrand += inner(dot(primal.q, normal), condition.data - z)
-        integrand += inner(part.data - s, dot(dual.q, normal) + side.mean)
-        z = condition.data
+def _in_cells(pairing: Pairing, is_centred: bool) -> Expr:
+    operator = pairing.operator
+    q = pairing.q
+    s = pairing.s
+    z = pairing.z
+    residual = operator.loads.volume - operator.lower_terms(q, s)
+    dual_q = operator.centred_flux(pairing.dual_q, z) if is_centred else pairing.dual_q
+    return inner(residual, z) + inner(q, grad(z)) + inner(operator.mismatch(q, s), dual_q)
+
+
+def _on_side(pairing: Pairing, side: Side, dual: BoundaryPart) -> Expr:
+    part = side.part
+    s = part.own(pairing.s)
+    z = part.own(pairing.z)
+    is_given = part.value is not None
+    carried = part.value if is_given and pairing.operator.has_total_flux else s
+    integrand = inner(side.flow, pairing.advected(carried))
+    if is_given:
+        integrand += inner(dot(pairing.q, pairing.normal), dual.value - z)
+        integrand += inner(part.value - s, dot(pairing.dual_q, pairing.normal) + side.mean)
+        z = dual.value
     if not part.has_given_value:
-        flux = part.as_flux().data + (0 if part.transfer is None else part.transfer) * s
+        flux = part.outflow if part.transfer is None else part.outflow + part.transfer * s
         integrand += inner(side.flow - z, flux)
     return integrand
 
 
-def _on_section(
-    operator: Operator, functional: Functional, primal: Pair, dual: Pair
-) -> list[tuple[Expr, Simplices]]:
+def _on_section(pairing: Pairing) -> list[tuple[Expr, Simplices]]:
     """The advected flow, and that of q_h where the jump of z falls short of one."""
-    problem, selector = primal.problem, functional.selector
-    section = functional.facets & ~problem.domain.exterior
-    if not anywhere(problem.comm, section):
+    if pairing.jump is None:
         return []
-    flux, step = dot(primal.q, ufl.FacetNormal(problem.mesh)), step_function(dual.problem)
-    flow = inner(flux + advected(operator, functional, primal.s), selector)
+    functional = pairing.functional
+    geometry = pairing.domain.geometry
+    section = functional.facets & ~pairing.domain.exterior
+    flux = dot(pairing.q, pairing.normal)
+    flow = inner(flux + pairing.advected(pairing.s), functional.selector)
+    step = pairing.jump.function(geometry.mesh, pairing.s.ufl_shape)
     return [
-        (flow, problem.geometry.facets(section & (functional.signs > 0))),
-        (-inner(flux, step), problem.geometry.facets(section)),
+        (flow, geometry.facets(section & (functional.crossing.signs > 0))),
+        (-inner(flux, step), geometry.facets(section)),
     ]

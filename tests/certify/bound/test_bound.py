@@ -8,9 +8,9 @@ from petsctools import inserted_options
 from reference_values import LSHAPE_ENERGY
 
 from adaptpp import Case, Dirichlet, Flux, InputError, Robin, Shape, adapt, load_case
-from adaptpp.certify.bound.friedrichs import friedrichs_constant
-from adaptpp.certify.bound.hypotheses import coercivity
 from adaptpp.certify.bound.lifting import lifting
+from adaptpp.certify.guarantee import check_hypotheses
+from adaptpp.certify.statement.statement import read_statement
 from adaptpp.problems import AdvectionDiffusion, Poisson, Reaction
 from helpers import SQUARE, problem_on
 
@@ -83,7 +83,8 @@ def test_the_lifting_of_a_quadratic_defect():
     """In the lower triangle, x (1 - x) extends from y = 0 as (x - y)(1 - x) / (1 - y)."""
     boundary = {"bottom": Dirichlet(lambda x: x[0] * (1 - x[0])), "*": Flux(0)}
     problem = problem_on(Shape("square", 1), boundary=boundary)
-    slope = lifting(problem, fd.Function(fd.FunctionSpace(problem.mesh, "CG", 3))).slope
+    zero = fd.Function(fd.FunctionSpace(problem.mesh, "CG", 3))
+    slope = lifting(read_statement(problem), zero).slope
     assert slope.max() ** 2 == pytest.approx((1 / 3 + 1 / 5) / 2)
 
 
@@ -98,7 +99,8 @@ def test_the_lifting_of_a_quadratic_defect():
 )
 def test_friedrichs_constant_against_the_least_eigenvalue(boundary, exact):
     problem = problem_on(boundary=boundary)
-    assert exact * (1 - 1e-12) <= friedrichs_constant(problem, coercivity(problem)) < 40 * exact
+    constants = check_hypotheses(problem, read_statement(problem), "BDM")
+    assert exact * (1 - 1e-12) <= constants.friedrichs < 40 * exact
 
 
 @dataclass(frozen=True)

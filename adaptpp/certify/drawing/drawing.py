@@ -1,0 +1,71 @@
+"""The drawing's share of each error on one level: proved if it can be, and otherwise estimated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...backend.parallel import anywhere
+from ..bound.flux_bound import FluxBound
+from ..estimated import Estimated
+from ..failure import NoBoundError
+from ..goals.dual import Dual, DualBound
+from ..goals.functional import Functional
+from .estimate import estimated_flux_share, estimated_goal_share
+from .motion import Motion, motion_of
+from .perturbation import Perturbation, perturbation
+from .shares import flux_share, goal_share
+
+ONLY_ESTIMATED = "the drawing's share of the error is only estimated, since"
+
+
+@dataclass(frozen=True)
+class Share:
+    """`reason` says why it is only an estimate, where the rest of the error is proved."""
+
+    size: float = 0.0
+    reason: str = ""
+
+
+class Drawing:
+    """`bound` is the proof for the meshed domain, or None. All its methods are collective."""
+
+    def __init__(self, estimated: Estimated, bound: FluxBound | None) -> None:
+        self.estimated = estimated
+        self.bound = bound
+        self.motion = motion_of(estimated.problem.domain)
+        self._change: Perturbation | None = None
+        self._reason = ""
+        if bound and self.motion:
+            try:
+                self._change = perturbation(bound, self.motion)
+            except NoBoundError as failure:
+                self._reason = f"{ONLY_ESTIMATED} {failure}"
+
+    def flux_share(self) -> Share:
+        if self.motion is None:
+            return Share()
+        if self.bound and self._change:
+            return Share(flux_share(self.bound, self._change))
+        return Share(estimated_flux_share(self.estimated, self.motion), self._reason)
+
+    def goal_share(self, functional: Functional, dual: Dual, proof: DualBound | None) -> Share:
+        if self.motion is None:
+            return Share()
+        reason = self._reason if proof else ""
+        if self.bound and self._change and proof:
+            if self._may_turn(functional, self.motion):
+                reason = f"{ONLY_ESTIMATED} the direction runs along it somewhere"
+            elif np.isfinite(size := goal_share(self.bound, proof, functional, self._change)):
+                return Share(size)
+            else:
+                reason = f"{ONLY_ESTIMATED} the mesh's distance from it is large for this region"
+        return Share(estimated_goal_share(self.estimated, dual, functional, self.motion), reason)
+
+    def _may_turn(self, functional: Functional, motion: Motion) -> bool:
+        """Whether a flow's sign may be another on the drawing, by more than round-off."""
+        cosines = functional.crossing.least_cosines
+        if cosines is None:
+            return False
+        turns = 2 * motion.slopes * motion.surface_factors
+        may_turn = (cosines.min(axis=1) < turns) & (motion.distances > 0)
+        return anywhere(self.estimated.problem.comm, may_turn)

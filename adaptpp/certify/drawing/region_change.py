@@ -1,0 +1,44 @@
+"""How the motion onto the drawing changes a density whose integral is one: a mean's, or a well's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...backend.parallel import largest
+from ...data.simplices import Simplices
+from .motion import Motion
+
+
+@dataclass(frozen=True)
+class RegionChange:
+    """Bounds on the integral of the size of the change, and on its norm."""
+
+    amount: float
+    norm: float
+
+
+def ball_volume(radius: float, dimension: int) -> float:
+    return np.pi * radius**2 if dimension == 2 else 4 * np.pi * radius**3 / 3
+
+
+def region_change(
+    simplices: Simplices, density: float, motion: Motion, radius: float | None, weight: float = 1.0
+) -> RegionChange:
+    """A material or a tag moves with its cells. A ball stays, so a shell enters or leaves it.
+
+    Args:
+        simplices: Those that the region meets.
+        density: At least its density in the domain, against the weighted measure.
+        radius: That of a disc or ball, or None for any other region.
+        weight: At least the measure's weight on the region.
+    """
+    comm = simplices.geometry.comm
+    relative = max(largest(comm, motion.measure_changes[simplices.cells]), 0)
+    distance = max(largest(comm, motion.distances[simplices.cells]), 0)
+    shell = 0.0
+    if radius is not None:
+        outer = ball_volume(radius + distance, motion.dimension)
+        inner = ball_volume(max(radius - distance, 0), motion.dimension)
+        shell = (1 + relative) * density * weight * (outer - inner)
+    norm = relative * np.sqrt(density) + np.sqrt((1 + relative) * density * shell)
+    return RegionChange(relative + shell, float(norm))

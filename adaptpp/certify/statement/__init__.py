@@ -1,0 +1,1 @@
+"""The problem as the case states it. A proof reads this, q_h and s, and nothing else."""
