@@ -11,7 +11,7 @@ from round_cases import plugin_cases, round_case, script
 from scipy.integrate import quad
 
 from adaptpp import Case, Dirichlet, Flow, InputError, Mean, Raster, TotalFlux, adapt
-from adaptpp.backend.internals import assemble
+from adaptpp.backend.kernels import assemble
 from adaptpp.binding.bind import bind
 from adaptpp.data import reference
 from adaptpp.data.enclosed import enclose_moments

@@ -15,6 +15,7 @@ from .symbolic import expand
 
 
 def terms(expression: Expr) -> set[Expr]:
+    """The expression and all that it is made of."""
     return set(unique_post_traversal(expression))
 
 
@@ -26,15 +27,16 @@ def entries(expression: Expr) -> list[Expr]:
 
 
 def from_entries(scalars: Sequence[Expr], shape: tuple[int, ...]) -> Expr:
+    """The inverse of `entries`."""
     if not shape:
         return scalars[0]
     size = len(scalars) // shape[0]
-    return ufl.as_tensor(
-        [from_entries(scalars[row * size : (row + 1) * size], shape[1:]) for row in range(shape[0])]
-    )
+    rows = [scalars[row * size : (row + 1) * size] for row in range(shape[0])]
+    return ufl.as_tensor([from_entries(row, shape[1:]) for row in rows])
 
 
 def unit(shape: tuple[int, ...], index: tuple[int, ...]) -> Expr:
+    """The tensor whose only entry is a 1 at the index."""
     if not shape:
         return ufl.as_ufl(1.0)
     values = np.zeros(shape)
@@ -43,14 +45,15 @@ def unit(shape: tuple[int, ...], index: tuple[int, ...]) -> Expr:
 
 
 def generic(shape: tuple[int, ...], start: int) -> Expr:
-    """Numbers between 0.2 and 0.6, with no special values."""
+    """A tensor of numbers between 0.2 and 0.6 with no special values, which differ by `start`."""
     values = 0.4 + 0.2 * np.sin(start + np.arange(np.prod(shape, dtype=int)))
     return from_entries(list(map(ufl.as_ufl, values.tolist())), shape)
 
 
 def jacobian(expression: Expr, unknown: Expr) -> list[list[Expr]]:
     """The derivative of each entry of the expression by each entry of a coefficient."""
-    direction, shape = ufl.Coefficient(unknown.ufl_function_space()), unknown.ufl_shape
+    direction = ufl.Coefficient(unknown.ufl_function_space())
+    shape = unknown.ufl_shape
     slope = expand(ufl.derivative(expression, unknown, direction))
     columns = [entries(ufl.replace(slope, {direction: unit(shape, i)})) for i in np.ndindex(shape)]
     return [list(row) for row in zip(*columns, strict=True)]
@@ -98,5 +101,6 @@ def solve_linear(matrix: list[list[Expr]], right: list[Expr]) -> list[Expr]:
         for row in rows:
             if row is not pivot and not isinstance(row[k], Zero):
                 factor = row[k] / pivot[k]
-                row[k + 1 :] = [a - factor * b for a, b in zip(row, pivot, strict=True)][k + 1 :]
+                for column in range(k + 1, len(row)):
+                    row[column] = row[column] - factor * pivot[column]
     return [row[-1] / row[k] for k, row in enumerate(rows)]

@@ -8,8 +8,8 @@ function tables by which PETSc's objects are subclassed. The mesh is the same, p
 import numpy as np
 from firedrake.petsc import PETSc
 
-from .internals import call_petsc
 from .parallel import Comm
+from .petsc_code import call_petsc
 from .point_queue import sound_point_queues
 from .types import Plex
 
@@ -163,8 +163,11 @@ PetscErrorCode find_parents(DMPlexTransform tr, PetscInt *parents)
 
 
 def bisect(plex: Plex, marked: np.ndarray, comm: Comm) -> tuple[Plex, np.ndarray]:
-    """The conforming refinement that splits every edge of the `marked` points, and for each of its
-    points the one of `plex` that it lies in. Collective."""
+    """Split every edge of the `marked` points, and others to keep the mesh conforming. Collective.
+
+    Returns:
+        The refined mesh, and for each of its points the one of `plex` that it lies in.
+    """
     marks = PETSc.DMLabel().create("marks", PETSc.COMM_SELF)
     marks.setStratumIS(1, PETSc.IS().createGeneral(marked.astype(PETSc.IntType), PETSc.COMM_SELF))
     transform = PETSc.DMPlexTransform().create(comm)

@@ -31,7 +31,8 @@ PROCESSOR_LINES = X86_LINES | {"CPU part", "Features", "cpu", "isa"}  # ARM, POW
 
 def guard_caches() -> None:
     """Put the stack into every key, and count a library as cached only if all ranks find it."""
-    digest, look_up = caching.as_hexdigest, caching.get_cache_entry
+    digest = caching.as_hexdigest
+    look_up = caching.get_cache_entry
     salt = digest(repr(stack_identity()))
 
     def agreed_entry(comm: Comm, cache: Mapping, key: Hashable) -> Any:
@@ -53,9 +54,14 @@ def keep_elements() -> None:
 
 def stack_identity() -> tuple[Any, ...]:
     """All that a kernel depends on besides its own key."""
-    versions = [[found.version for found in metadata.distributions(name=n)][:1] for n in GENERATORS]
-    petsc = PETSc.Sys.getVersion(), PETSc.IntType.__name__
+    versions = [_versions(name)[:1] for name in GENERATORS]
+    petsc = (PETSc.Sys.getVersion(), PETSc.IntType.__name__)
     return sys.version_info[:2], versions, petsc, platform.machine(), processor(), REPAIRS
+
+
+def _versions(name: str) -> list[str]:
+    """Those of the installed packages of that name, the one that is imported first."""
+    return [found.version for found in metadata.distributions(name=name)]
 
 
 def processor() -> list[str]:

@@ -7,7 +7,8 @@ import numpy as np
 import ufl
 from firedrake import Function, FunctionSpace, TensorFunctionSpace, VectorFunctionSpace
 
-from .internals import cell_kernels, cell_values
+from .internals import cell_values
+from .kernels import cell_kernels
 from .symbolic import constant_space
 from .types import Mesh, Space
 
@@ -15,8 +16,13 @@ from .types import Mesh, Space
 class CellTensors:
     """The element tensors of an expression. Here `ds` runs over all the facets of a cell.
 
-    Construction is collective and reads the coefficients, except those whose values on each
-    cell are `given`. Indexing computes some of the cells.
+    Construction is collective, and reads the coefficients. Indexing computes some of the cells.
+
+    Args:
+        expression: A form or a Slate expression.
+        mesh: Its mesh.
+        max_degree: The highest degree of a quadrature rule.
+        given: For some coefficients, the values to use in their place: (cells, ...).
     """
 
     def __init__(
@@ -30,10 +36,10 @@ class CellTensors:
         self.shape = self.kernels[0].shape
         self.coordinates = cell_values(mesh.coordinates)
         given = given or {}
-        self.inputs = [
-            [given[f] if f in given else cell_values(f) for f in kernel.coefficients]
-            for kernel in self.kernels
-        ]
+        self.inputs = []
+        for kernel in self.kernels:
+            arrays = [given[f] if f in given else cell_values(f) for f in kernel.coefficients]
+            self.inputs.append(arrays)
 
     def __getitem__(self, cells: slice | np.ndarray) -> np.ndarray:
         coordinates = self.coordinates[cells]
@@ -63,6 +69,7 @@ def from_cells(space: Space, cellwise: np.ndarray, name: str | None = None) -> F
 
 
 def piecewise_constant(mesh: Mesh, values: np.ndarray, name: str | None = None) -> Function:
+    """The function with the values (cells, *shape)."""
     return from_cells(space_of(mesh, "DG", 0, values.shape[1:]), values, name)
 
 

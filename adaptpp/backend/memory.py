@@ -11,7 +11,8 @@ YOUNG_OBJECTS = 50_000
 def older_objects_frozen() -> Iterator[None]:
     """Hide what exists now from the garbage collector, which would spend longer on it than a
     small level takes. It also runs less often, as the form compilers make many small objects."""
-    thresholds, was_frozen = gc.get_threshold(), gc.get_freeze_count()
+    thresholds = gc.get_threshold()
+    was_frozen = gc.get_freeze_count() > 0
     gc.collect()
     gc.freeze()
     gc.set_threshold(YOUNG_OBJECTS)

@@ -13,19 +13,31 @@ from .types import Space
 
 
 class Numbering:
-    """The global numbers of the blocks of unknowns that each owned cell touches."""
+    """The unknowns that each owned cell touches. Construction and sums are collective.
+
+    Args:
+        blocks: The global numbers of each cell's blocks of unknowns: (cells, blocks).
+        owned: How many blocks this rank owns. The ranks own consecutive ranges of numbers.
+        comm: The ranks.
+        block_size: The number of unknowns in a block.
+
+    Attributes:
+        local: The place of each cell's unknowns in a vector that has this rank's own first, and
+            then those of other ranks: (cells, unknowns).
+        size: The local and global size of a vector, as PETSc takes them.
+    """
 
     def __init__(self, blocks: np.ndarray, owned: int, comm: Comm, block_size: int = 1) -> None:
         self.blocks = np.ascontiguousarray(blocks, dtype=PETSc.IntType)
-        self.owned, self.comm, self.block_size = owned, comm, block_size
+        self.owned = owned
+        self.comm = comm
+        self.block_size = block_size
         self.size = (owned * block_size, None)
         local = self.blocks - (comm.exscan(owned) or 0)
         remote = (local < 0) | (local >= owned)
         ghosts, index = np.unique(self.blocks[remote], return_inverse=True)
         local[remote] = owned + index
-        self.local = (local[..., None] * block_size + np.arange(block_size)).reshape(
-            len(blocks), blocks.shape[1] * block_size
-        )
+        self.local = _unknowns(local, block_size)
         self._vector = PETSc.Vec().createGhost(ghosts, self.size, block_size, comm=comm)
 
     @classmethod
@@ -34,6 +46,7 @@ class Numbering:
         return cls(*global_dofs(space), space.comm, block_size)
 
     def vector(self) -> Any:
+        """A new one of zeros."""
         return PETSc.Vec().createMPI(self.size, self.block_size, comm=self.comm)
 
     def sum(self, cellwise: np.ndarray) -> Any:
@@ -56,6 +69,7 @@ class Numbering:
 
     @cached_property
     def multiplicity(self) -> Any:
+        """The vector of how many cells touch each unknown."""
         return self.sum(np.ones(self.local.shape))
 
     def average(self, cellwise: np.ndarray, function: Function) -> Function:
@@ -66,16 +80,21 @@ class Numbering:
 
     def indices(self) -> np.ndarray:
         """The global number of each unknown of each cell."""
-        indices = self.blocks[..., None] * self.block_size + np.arange(self.block_size)
-        return indices.reshape(self.local.shape).astype(PETSc.IntType)
+        return _unknowns(self.blocks, self.block_size).astype(PETSc.IntType)
+
+
+def _unknowns(blocks: np.ndarray, block_size: int) -> np.ndarray:
+    """The numbers of the unknowns in each row of blocks."""
+    unknowns = blocks[..., None] * block_size + np.arange(block_size)
+    return unknowns.reshape(len(blocks), blocks.shape[1] * block_size)
 
 
 def sum_blocks(rows: Numbering, columns: Numbering, blocks: np.ndarray) -> Any:
-    """The AIJ matrix of the sums of the cells' dense blocks."""
+    """The AIJ matrix of the sums of the cells' dense blocks: (cells, rows, columns). Collective."""
     matrix = PETSc.Mat().create(rows.comm)
     matrix.setSizes((rows.size, columns.size))
     matrix.setType("aij")
-    pairs = np.broadcast_arrays(rows.indices()[:, :, None], columns.indices()[:, None, :])
-    matrix.setPreallocationCOO(*(index.ravel().copy() for index in pairs))
+    i, j = np.broadcast_arrays(rows.indices()[:, :, None], columns.indices()[:, None, :])
+    matrix.setPreallocationCOO(i.flatten(), j.flatten())  # copies, as PETSc reorders them
     matrix.setValuesCOO(np.ascontiguousarray(blocks).ravel())
     return matrix

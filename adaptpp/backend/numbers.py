@@ -1,6 +1,8 @@
 """Numbers as arguments of kernels, so that formulas which differ only in them share one."""
 
+from collections.abc import Callable
 from hashlib import sha1
+from typing import Any
 
 import numpy as np
 from firedrake import Constant
@@ -30,36 +32,43 @@ def lifted(expression: Expr) -> Expr:
     Small integer exponents stay, as they make polynomials. Equal subexpressions are told apart
     by identity, since their equality is an accident of the values.
     """
-    outlines: dict[int, str] = {}
-    done: dict[int, Expr] = {}
+    return _Lifter().lift(expression)
 
-    def outline(term: Expr) -> str:
-        if id(term) not in outlines:
+
+class _Lifter:
+    """Remembers what it has found of each term, by the term's identity."""
+
+    def __init__(self) -> None:
+        self.outlines: dict[int, str] = {}
+        self.lifted: dict[int, Expr] = {}
+
+    def lift(self, term: Expr) -> Expr:
+        if term._ufl_is_terminal_:
+            return Number(float(term)) if _is_number(term) else term
+        if id(term) not in self.lifted:
+            parts = self._over_operands(term, self.lift)
+            self.lifted[id(term)] = term._ufl_expr_reconstruct_(*parts)
+        return self.lifted[id(term)]
+
+    def outline(self, term: Expr) -> str:
+        """A digest of the term's shape, in which all numbers and all free indices look alike."""
+        if id(term) not in self.outlines:
             if isinstance(term, MultiIndex):
                 text = str([int(i) if isinstance(i, FixedIndex) else None for i in term])
             elif _is_number(term):
                 text = "number"
             else:
-                parts = [str(o) if _stays(term, k) else outline(o) for k, o in operands(term)]
+                parts = [str(part) for part in self._over_operands(term, self.outline)]
                 text = f"{type(term).__name__}{parts}"
-            outlines[id(term)] = sha1(text.encode(), usedforsecurity=False).hexdigest()
-        return outlines[id(term)]
+            self.outlines[id(term)] = sha1(text.encode(), usedforsecurity=False).hexdigest()
+        return self.outlines[id(term)]
 
-    def operands(term: Expr) -> list[tuple[int, Expr]]:
-        numbered = list(enumerate(term.ufl_operands))
+    def _over_operands(self, term: Expr, change: Callable[[Expr], Any]) -> list[Any]:
+        """Change those that do not stay. Those of a sum or product are taken by their outlines."""
+        operands = list(term.ufl_operands)
         if isinstance(term, Sum | Product):
-            numbered.sort(key=lambda pair: outline(pair[1]))
-        return numbered
-
-    def lift(term: Expr) -> Expr:
-        if term._ufl_is_terminal_:
-            return Number(float(term)) if _is_number(term) else term
-        if id(term) not in done:
-            parts = [part if _stays(term, k) else lift(part) for k, part in operands(term)]
-            done[id(term)] = term._ufl_expr_reconstruct_(*parts)
-        return done[id(term)]
-
-    return lift(expression)
+            operands.sort(key=self.outline)
+        return [part if _stays(term, k) else change(part) for k, part in enumerate(operands)]
 
 
 def _is_number(term: Expr) -> bool:
@@ -68,6 +77,7 @@ def _is_number(term: Expr) -> bool:
 
 
 def _stays(term: Expr, position: int) -> bool:
+    """Whether an operand must remain a literal: a small exponent, or a Bessel function's order."""
     operand = term.ufl_operands[position]
     if isinstance(term, Power) and position == 1 and isinstance(operand, RealValue):
         return float(operand) in LITERAL_EXPONENTS

@@ -31,6 +31,7 @@ def root_of_total(comm: Comm, squares: np.ndarray) -> float:
 
 
 def largest(comm: Comm, values: Any) -> float:
+    """Over all entries and ranks. It is minus infinity if there are none."""
     return comm.allreduce(float(np.max(np.asarray(values, dtype=float), initial=-np.inf)), MPI.MAX)
 
 

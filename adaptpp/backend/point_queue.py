@@ -9,8 +9,8 @@ PETSc's replaceable allocator, which can unwrap it on the way.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .internals import call_petsc
 from .parallel import Comm
+from .petsc_code import call_petsc
 
 SOURCE = """
 #include <stddef.h>
@@ -50,7 +50,7 @@ PetscErrorCode exchange(void)
 
 @contextmanager
 def sound_point_queues(comm: Comm) -> Iterator[None]:
-    """Collective."""
+    """Within this context, PETSc's allocator unwraps a queue that grows. Collective."""
     call_petsc(SOURCE, "exchange", comm)
     try:
         yield

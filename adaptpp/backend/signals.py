@@ -21,7 +21,10 @@ def hold_during_start_up() -> None:
 
 @contextmanager
 def catching(notify: Callable[[], None], speaks: bool) -> Iterator[None]:
-    """In the main thread, call `notify` on each signal. A second Ctrl-C ends the process."""
+    """In the main thread, call `notify` on each signal. A second Ctrl-C ends the process.
+
+    Only a rank that `speaks` tells the user.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -51,7 +54,8 @@ def _children_shielded() -> Iterator[None]:
 
     Children inherit the main thread's mask, so it blocks the signals and an idle thread takes them.
     """
-    listening, finished = threading.Event(), threading.Event()
+    listening = threading.Event()
+    finished = threading.Event()
 
     def listen() -> None:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)

@@ -23,7 +23,8 @@ def start() -> None:
     """Check the stack, import it, and make its kernel caches and its compiler safe."""
     if find_spec("firedrake") is None:
         raise InputError(NO_FIREDRAKE)
-    require_release(next((found.version for found in metadata.distributions(name="firedrake")), ""))
+    versions = [found.version for found in metadata.distributions(name="firedrake")]
+    require_release(versions[0] if versions else "")
     _require_own_petsc()
     _import_loopy()
     petsc = import_module("firedrake.petsc").PETSc
@@ -49,7 +50,8 @@ def require_build(version: tuple[int, ...], scalar: type, has_mumps: bool) -> No
     import numpy as np  # without Firedrake it may be missing too
 
     if version < LEAST_PETSC:
-        needed, found = (".".join(map(str, numbers)) for numbers in (LEAST_PETSC, version))
+        needed = ".".join(map(str, LEAST_PETSC))
+        found = ".".join(map(str, version))
         raise InputError(f"adaptpp needs PETSc {needed} or later, and this is {found}. {CURE}")
     if np.dtype(scalar) != np.float64:
         raise InputError(

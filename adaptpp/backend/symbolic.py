@@ -21,13 +21,13 @@ def expand(expression: Any) -> Any:
     """The same expression or form in index notation, with derivatives only of its terminals."""
     if not isinstance(expression, Expr):
         return apply_derivatives(apply_algebra_lowering(expression))
-    if any(
-        isinstance(term, CompoundTensorOperator) or _is_pending(term)
-        for term in unique_pre_traversal(expression)
-    ):
-        expression = apply_algebra_lowering(expression)
-        if any(map(_is_pending, unique_pre_traversal(expression))):
-            return apply_derivatives(expression)
+    # Both of UFL's passes are slow, and most expressions need neither.
+    terms = unique_pre_traversal(expression)
+    if not any(isinstance(term, CompoundTensorOperator) or _is_pending(term) for term in terms):
+        return expression
+    expression = apply_algebra_lowering(expression)
+    if any(map(_is_pending, unique_pre_traversal(expression))):
+        return apply_derivatives(expression)
     return expression
 
 
@@ -36,17 +36,16 @@ def _is_pending(term: Expr) -> bool:
     if not isinstance(term, Derivative):
         return False
     operand = term.ufl_operands[0]
-    return not (
-        isinstance(term, Grad) and isinstance(operand, Coefficient)
-    ) or is_cellwise_constant(operand)
+    is_gradient_of_function = isinstance(term, Grad) and isinstance(operand, Coefficient)
+    return not is_gradient_of_function or is_cellwise_constant(operand)
 
 
 def flatten(*expressions: Expr) -> Expr:
     """One vector of all the components of the expressions."""
-    terms = map(ufl.as_ufl, expressions)
-    return ufl.as_vector(
-        [term[i] if i else term for term in terms for i in np.ndindex(term.ufl_shape)]
-    )
+    components = []
+    for term in map(ufl.as_ufl, expressions):
+        components += [term[index] if index else term for index in np.ndindex(term.ufl_shape)]
+    return ufl.as_vector(components)
 
 
 def constant_space(mesh: Mesh, shape: tuple[int, ...]) -> ufl.FunctionSpace:

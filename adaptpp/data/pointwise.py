@@ -12,7 +12,8 @@ from ufl.algorithms.analysis import has_type
 from ufl.classes import Coefficient, FacetNormal, SpatialCoordinate
 from ufl.core.expr import Expr
 
-from ..backend.internals import cell_kernels, cell_values
+from ..backend.internals import cell_values
+from ..backend.kernels import cell_kernels
 from ..backend.local import cell_integrals
 from ..backend.symbolic import constant_space, expand, flatten
 from ..backend.types import Mesh

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..backend.internals import FACET_LABEL, call_petsc
+from ..backend.internals import FACET_LABEL
+from ..backend.petsc_code import call_petsc
 from ..backend.types import Plex
 from . import plexes
 from .domain import Domain

@@ -7,8 +7,8 @@ neither Firedrake nor the refinement minds. Triangles are turned too: on a grid,
 follows leaves a third fewer entries in MUMPS's factor.
 """
 
-from ..backend.internals import call_petsc
 from ..backend.parallel import Comm
+from ..backend.petsc_code import call_petsc
 from ..backend.types import Plex
 
 SOURCE = """

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
-from ..backend.internals import assemble
+from ..backend.kernels import assemble
 from ..backend.numbering import Numbering, sum_blocks
 from .coupling import Coupling
 from .forms import Forms
