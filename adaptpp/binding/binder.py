@@ -1,6 +1,6 @@
 """From a user's field to UFL on a domain."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 import ufl
 from firedrake import Constant, Function
 from ufl.algorithms import extract_coefficients
-from ufl.algorithms.analysis import extract_type
+from ufl.algorithms.analysis import extract_type, has_type
+from ufl.classes import ComplexValue
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
@@ -20,7 +21,7 @@ from ..case.fields import Field
 from ..case.weights import rows
 from ..forms.expressions import parse
 from ..mesh.domain import Domain
-from ..mesh.tags import Tags
+from ..mesh.tags import UNTAGGED, Tags
 from .functions import Solved, transferred
 from .tabulated import Tabulated, bind_tabulated
 
@@ -30,17 +31,25 @@ MAX_ENTRIES = 64
 class Binder:
     """Numbers become Constants, so that cases which differ only in them share their kernels.
 
-    `transfers` names the fields that hold functions from another mesh.
+    The `name` that the methods take is that of the field, for refusals.
+
+    Args:
+        allow_functions: Take Functions on the domain's own mesh as they are.
+        parameters: Those that formulas may use.
+
+    Attributes:
+        transfers: The names of the fields that hold functions from another mesh.
     """
 
     def __init__(
         self, domain: Domain, allow_functions: bool, parameters: Mapping[str, Any] | None = None
     ) -> None:
-        self.domain, self.parameters = domain, parameters or {}
+        self.domain = domain
+        self.allow_functions = allow_functions
+        self.parameters = parameters or {}
+        self.position = ufl.SpatialCoordinate(domain.mesh)
         self.transfers: list[str] = []
         self._moved: dict[Function, Expr] = {}
-        self.position = ufl.SpatialCoordinate(domain.mesh)
-        self.allow_functions = allow_functions
 
     @property
     def conforming(self) -> list[Function]:
@@ -50,6 +59,37 @@ class Binder:
             for given, moved in self._moved.items()
             if isinstance(moved, Function) and given.ufl_element() in ufl.HDiv
         ]
+
+    def bind(self, field: Field, name: str) -> Expr:
+        """A field of any kind and shape."""
+        if isinstance(field, Expr):
+            return self._expression(field, name)
+        if isinstance(field, str):
+            return self.bind(parse(field, name, self.parameters), name)
+        if isinstance(field, Real) and not isinstance(field, bool):
+            if not np.isfinite(float(field)):
+                raise InputError(f"{name} is {field}. Give a finite number.")
+            return Number(float(field))
+        if isinstance(field, Tabulated):
+            return bind_tabulated(field, name, self.domain)
+        if isinstance(field, Mapping):
+            return self._by_material(field, name)
+        if isinstance(field, np.ndarray):
+            return self.bind(field.tolist(), name)
+        if isinstance(field, list | tuple) and 0 < len(field) <= MAX_ENTRIES:
+            parts = [self.bind(part, name) for part in field]
+            if len({part.ufl_shape for part in parts}) > 1:
+                raise InputError(f"the rows of {name} differ in length. Make them equal.")
+            return ufl.as_tensor(parts)
+        if isinstance(field, Solved):
+            return self.bind(field.nu, name)
+        if callable(field):
+            return self.bind(self._call(field, name), name)
+        raise InputError(
+            f"{name} is {str(field)[:60]!r}. Give a number, a formula, a function of x that "
+            "returns UFL, a dict by material, a Raster, CellData, a Firedrake Function, a Result, "
+            "or a vector or tensor of these."
+        )
 
     def shaped(self, field: Field, name: str, shape: tuple[int, ...]) -> Expr:
         """A field that must have `shape`. A plain 0 fits any."""
@@ -88,70 +128,50 @@ class Binder:
                 f"diffusion must be one scalar, or a list of {components} scalars or "
                 f"{dimension} x {dimension} tensors: one for each component."
             )
-        return ufl.as_tensor([as_matrix(p, dimension) if shapes != {()} else p for p in parts])
-
-    def bind(self, field: Field, name: str) -> Expr:
-        if isinstance(field, Expr):
-            return self._expression(field, name)
-        if isinstance(field, str):
-            return self.bind(parse(field, name, self.parameters), name)
-        if isinstance(field, Real) and not isinstance(field, bool):
-            if not np.isfinite(float(field)):
-                raise InputError(f"{name} is {field}. Give a finite number.")
-            return Number(float(field))
-        if isinstance(field, Tabulated):
-            return bind_tabulated(field, name, self.domain)
-        if isinstance(field, Mapping):
-            return self._by_material(field, name)
-        if isinstance(field, np.ndarray):
-            return self.bind(field.tolist(), name)
-        if isinstance(field, list | tuple) and 0 < len(field) <= MAX_ENTRIES:
-            parts = [self.bind(part, name) for part in field]
-            if len({part.ufl_shape for part in parts}) > 1:
-                raise InputError(f"the rows of {name} differ in length. Make them equal.")
-            return ufl.as_tensor(parts)
-        if isinstance(field, Solved):
-            return self.bind(field.nu, name)
-        if callable(field):
-            return self.bind(self._call(field, name), name)
-        raise InputError(
-            f"{name} is {str(field)[:60]!r}. Give a number, a formula, a function of x that "
-            "returns UFL, a dict by material, a Raster, CellData, a Firedrake Function, a Result, "
-            "or a vector or tensor of these."
-        )
+        if shapes != {()}:
+            parts = [as_matrix(part, dimension) for part in parts]
+        return ufl.as_tensor(parts)
 
     def _call(self, function: Callable[[Expr], Field], name: str) -> Field:
         try:
             return function(self.position)
-        except (TypeError, IndexError) as error:
+        except InputError:
+            raise
+        except (TypeError, IndexError, ValueError) as error:
             raise InputError(
-                f"{name} failed on the coordinate x of a {len(self.position)}D mesh: {error}. It "
-                "takes one argument and must use the functions of ufl, not of math or numpy."
+                f"{name} failed on the coordinate x of a {len(self.position)}D mesh: "
+                f"{str(error).rstrip('.')}. Its one argument is the vector x, never u, and it must "
+                "use the functions of ufl, not of math or numpy."
             ) from error
 
     def _expression(self, expression: Expr, name: str) -> Expr:
-        positions = extract_type(expression, ufl.SpatialCoordinate) - {self.position}
-        functions = {f: self._function(f, name) for f in extract_coefficients(expression)}
-        bound = ufl.replace(lifted(expression), dict.fromkeys(positions, self.position) | functions)
-        return self.domain.map.placed(bound)
+        if has_type(expression, ComplexValue):
+            raise InputError(f"{name} is complex. Give a real field.")
+        foreign = extract_type(expression, ufl.SpatialCoordinate) - {self.position}
+        values = dict.fromkeys(foreign, self.position)
+        for function in extract_coefficients(expression):
+            values[function] = self._function(function, name)
+        return self.domain.map.placed(ufl.replace(lifted(expression), values))
 
     def _function(self, function: Function, name: str) -> Expr:
-        if self.allow_functions and [*extract_domains(function)] == [self.domain.mesh]:
+        if self.allow_functions and list(extract_domains(function)) == [self.domain.mesh]:
             return function
         if function not in self._moved:
             self._moved[function] = transferred(function, name, self.domain)
-        if isinstance(self._moved[function], Function) and name not in self.transfers:
+        moved = self._moved[function]
+        if isinstance(moved, Function) and name not in self.transfers:
             self.transfers.append(name)
-        return self._moved[function]
+        return moved
 
     def _by_material(self, field: Mapping[Any, Field], name: str) -> Expr:
         domain = self.domain
-        index = assign(domain.materials, domain.cell_labels, field, "material", domain.mesh.comm)
-        if anywhere(domain.mesh.comm, index < 0):
-            missing = uncovered(domain.materials, domain.cell_labels[index < 0], domain.mesh.comm)
+        comm = domain.mesh.comm
+        index = assign(domain.materials, domain.cell_labels, field, "material", comm)
+        if anywhere(comm, index < 0):
+            missing = uncovered(domain.materials, domain.cell_labels[index < 0], comm)
             raise InputError(f'{name} has no value for the material {missing}. Add it, or "*".')
         parts = [self.bind(part, f"{name} in {key!r}") for key, part in field.items()]
-        if all(isinstance(part, Constant) for part in parts):
+        if all(isinstance(part, Constant) and not part.ufl_shape for part in parts):
             values = np.array([float(part) for part in parts])
             return piecewise_constant(domain.mesh, values[index])
         if name == "diffusion" and any(part.ufl_shape for part in parts):
@@ -161,29 +181,40 @@ class Binder:
         return _select(piecewise_constant(domain.mesh, index), parts, 0)
 
 
-def assign(tags: Tags, labels: np.ndarray, keys: Any, kind: str, comm: Comm) -> np.ndarray:
-    """For each labelled element, the position of the key that covers it, or -1."""
+def assign(
+    tags: Tags, labels: np.ndarray, keys: Iterable[Any], kind: str, comm: Comm
+) -> np.ndarray:
+    """For each labelled element, the position of the key that covers it, or -1. Collective.
+
+    Args:
+        keys: Names or numbers of groups that must not overlap, and "*" for the rest.
+        kind: What a refusal calls a group, such as "material".
+    """
     keys = list(keys)
     index = np.full(labels.shape, -1)
     for position, key in enumerate(keys):
-        if key != "*":
-            members = tags.members(tags.find(key, kind), labels)
-            if earlier := comm.allreduce(index[members & (index >= 0)][:1].tolist()):
-                raise InputError(
-                    f"the {kind}s {keys[earlier[0]]!r} and {key!r} overlap, and both are given. "
-                    'Keep one, and use "*" for the rest.'
-                )
-            index[members] = position
+        if key == "*":
+            continue
+        members = tags.members(tags.find(key, kind), labels)
+        earlier = comm.allreduce(index[members & (index >= 0)][:1].tolist())
+        if earlier:
+            raise InputError(
+                f"the {kind}s {keys[earlier[0]]!r} and {key!r} overlap, and both are given. "
+                'Keep one, and use "*" for the rest.'
+            )
+        index[members] = position
     if "*" in keys:
         index[index < 0] = keys.index("*")
     return index
 
 
 def uncovered(tags: Tags, labels: np.ndarray, comm: Comm) -> str:
-    """The names of the groups that elements with these labels are in."""
+    """The names of the groups that elements with these labels are in. Collective."""
     found = np.unique(comm.allreduce(np.unique(labels).tolist()))
     names = [repr(tags.title(group)) for group in tags.values if tags.members(group, found).any()]
-    return ", ".join(names + ["without a tag"] * bool(-1 in found))
+    if UNTAGGED in found:
+        names.append("without a tag")
+    return ", ".join(names)
 
 
 def as_matrix(diffusion: Expr, dimension: int) -> Expr:
@@ -199,14 +230,18 @@ def as_matrix(diffusion: Expr, dimension: int) -> Expr:
 
 
 def _select(index: Expr, parts: list[Expr], first: int) -> Expr:
+    """parts[index - first], by a balanced tree of switches."""
     if len(parts) == 1:
         return parts[0]
     half = len(parts) // 2
-    lower, upper = _select(index, parts[:half], first), _select(index, parts[half:], first + half)
+    lower = _select(index, parts[:half], first)
+    upper = _select(index, parts[half:], first + half)
     return ufl.conditional(ufl.lt(index, first + half - 0.5), lower, upper)
 
 
 def _describe(shape: tuple[int, ...]) -> str:
+    if not shape:
+        return "a scalar"
     if len(shape) == 1:
         return f"a vector of {shape[0]} components"
-    return f"a {' x '.join(map(str, shape))} tensor" if shape else "a scalar"
+    return f"a {' x '.join(map(str, shape))} tensor"

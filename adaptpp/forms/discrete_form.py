@@ -12,7 +12,7 @@ from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.classes import Grad
 from ufl.core.expr import Expr
 
-from ..backend.algebra import terms
+from ..backend.algebra import is_zero, terms
 from ..backend.symbolic import expand
 from ..case.exceptions import InputError
 from .law import Law
@@ -20,11 +20,16 @@ from .weak import WeakForm
 
 
 def solved_form(law: Law, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
+    """For a law of the physical domain. A form that the method cannot treat is refused."""
     weak = law.weak
-    _check(weak)
+    _check_divergence(weak)
+    _check_tests(weak)
+    _check_facet_terms(weak)
+    _check_rotation(law)
     if law.is_plain and weak.terms.isdisjoint([Grad(weak.u), Grad(weak.v)]):
         return weak.equation.form(q, u, p, v)
     if weak.facet_integrals and Grad(weak.v) in weak.terms:
+        # The facet terms complete an integration by parts, which must therefore stay.
         second = sum(inner(weak.factor(test), test) for test in (weak.v, Grad(weak.v)))
     else:
         second = inner(weak.strong(weak.v), weak.v)
@@ -37,31 +42,50 @@ def solved_form(law: Law, q: Expr, u: Expr, p: Expr, v: Expr) -> ufl.Form:
 
 def _measure(weak: WeakForm) -> ufl.Measure:
     """The highest quadrature degree that the plugin states, if it states one for every term."""
-    degrees = [i.metadata().get("quadrature_degree") for i in weak.form.integrals_by_type("cell")]
-    return dx(degree=max(degrees)) if all(isinstance(degree, int) for degree in degrees) else dx
+    on_cells = weak.form.integrals_by_type("cell")
+    degrees = [part.metadata().get("quadrature_degree") for part in on_cells]
+    if all(isinstance(degree, int) for degree in degrees):
+        return dx(degree=max(degrees))
+    return dx
 
 
-def _check(weak: WeakForm) -> None:
+def _check_divergence(weak: WeakForm) -> None:
     """A cell's equations are singular without the divergence, and Slate would abort."""
-    name = f"{weak.name}.form"
-    by_parts = Grad(weak.v) in weak.terms
-    if Grad(weak.q) not in weak.terms and not (
-        by_parts and weak.q in terms(weak.factor(Grad(weak.v)))
-    ):
-        raise InputError(f"{name} lacks the term div(q) * v * dx. Add it.")
-    if by_parts and not terms(weak.factor(Grad(weak.v))).isdisjoint([Grad(weak.q), Grad(weak.u)]):
+    by_parts = terms(weak.factor(Grad(weak.v)))
+    if Grad(weak.q) not in weak.terms and weak.q not in by_parts:
+        raise InputError(f"{weak.name}.form lacks the term div(q) * v * dx. Add it.")
+    if not by_parts.isdisjoint([Grad(weak.q), Grad(weak.u)]):
         raise InputError(
-            f"{name} multiplies grad(v) by another derivative, which is a second diffusion. Put "
-            "all of the diffusion into the flux law."
+            f"{weak.name}.form multiplies grad(v) by another derivative, which is a second "
+            "diffusion. Put all of the diffusion into the flux law."
         )
-    _check_tests(weak)
+
+
+def _check_tests(weak: WeakForm) -> None:
+    test = ufl.TestFunction(weak.u.ufl_function_space())
+    scalar = test[0] if weak.shape else test
+    tests = [weak.p, Grad(weak.p), weak.v, Grad(weak.v)]
+    stand_ins = {term: scalar * weak.symbol(term.ufl_shape) for term in tests}
+    integrand = remove_complex_nodes(ufl.replace(weak.integrand, stand_ins))
+    try:
+        check_integrand_arity(integrand, (test,))
+    except ArityMismatch:
+        raise InputError(
+            f"{weak.name}.form is not linear in the test functions. Give each term one factor p "
+            "or v."
+        ) from None
+
+
+def _check_facet_terms(weak: WeakForm) -> None:
+    name = f"{weak.name}.form"
     on_boundary = weak.form.integrals_by_type("exterior_facet")
+    inside = weak.form.integrals_by_type("interior_facet")
     if any(weak.p in terms(part.integrand()) for part in on_boundary):
         raise InputError(
             f"{name} tests a ds term with p, which would change the boundary conditions. Remove "
             "it, and give the conditions in the case."
         )
-    if by_parts and on_boundary and not weak.form.integrals_by_type("interior_facet"):
+    if Grad(weak.v) in weak.terms and on_boundary and not inside:
         raise InputError(
             f"{name} has grad(v) and ds terms but no dS terms, and v is discontinuous. Write its "
             "second equation without integrating by parts."
@@ -73,15 +97,15 @@ def _check(weak: WeakForm) -> None:
         )
 
 
-def _check_tests(weak: WeakForm) -> None:
-    test = ufl.TestFunction(weak.u.ufl_function_space())
-    scalar = test[0] if weak.shape else test
-    tests = weak.p, Grad(weak.p), weak.v, Grad(weak.v)
-    stand_ins = {term: scalar * weak.symbol(term.ufl_shape) for term in tests}
-    try:
-        check_integrand_arity(remove_complex_nodes(ufl.replace(weak.integrand, stand_ins)), (test,))
-    except ArityMismatch:
+def _check_rotation(law: Law) -> None:
+    """A law in sym(q) leaves the skew part of q free, and the system singular."""
+    is_square = law.weak.shape == (law.weak.dimension,)
+    if law.is_fickian or not is_square or not law.is_affine:
+        return
+    change = law.gradient(law.q, law.u) - law.gradient(law.q.T, law.u)
+    if is_zero(change, law.unknowns):
         raise InputError(
-            f"{weak.name}.form is not linear in the test functions. Give each term one factor p "
-            "or v."
-        ) from None
+            f"the first equation of {law.weak.name} sees only the symmetric part of q, so nothing "
+            "fixes the rest. Write it for a flux that gives all of grad u, such as the "
+            "pseudostress of Stokes."
+        )

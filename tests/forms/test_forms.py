@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import ufl
+from firedrake import Constant
 from ufl import div, dot, dS, ds, dx, grad
 
 import user_plugins as user
@@ -85,6 +86,9 @@ def test_the_law_and_its_tangent_are_read_from_the_form():
     ("form", "message"),
     [
         (lambda s, q, u, p, v: div(q) * v * dx, "lacks its first equation"),
+        (lambda s, q, u, r, p, v, w: div(q) * v * dx, "must take"),
+        (lambda s, q, u, p, v: first(s, q, u, p) + (div(q) + 1j * u) * v * dx, "imaginary part"),
+        (lambda s, q, u, p, v: first(s, q, u, p) + div(q) * v * dx + u * v * ds(2), "or Robin"),
         (lambda s, q, u, p, v: (dot(q, p) + div(q) * v) * dx, "does not give grad u"),
         (lambda s, q, u, p, v: (dot(q + grad(u) ** 2 * grad(u), p) + div(q) * v) * dx, "not give"),
         (lambda s, q, u, p, v: first(s, q, u, p) + div(q) * (div(p) + v) * dx, "differentiates q"),
@@ -116,6 +120,8 @@ def test_a_form_that_the_method_cannot_treat_is_refused(form, message):
 @pytest.mark.parametrize(
     ("equation", "data", "message"),
     [
+        (Poisson(), {"boundary": {"*": Flux(lambda u: u**4)}}, "never u"),
+        (Poisson(), {"source": lambda x: 1j * x[0]}, "is complex"),
         (Forchheimer(), {"exact": "x"}, "Add exact_flux"),
         (user.TotalFlux(), {"boundary": {"*": Flux(0)}}, "level of u"),
         (user.Species(), {"boundary": {"*": Flux(0)}}, "level of component 3"),
@@ -131,9 +137,23 @@ def test_data_that_do_not_fit_the_form_are_refused(equation, data, message):
         problem_on(equation=equation, **data)
 
 
+def test_a_law_that_sees_only_a_symmetric_flux_is_refused():
+    class Symmetric(Stokes):
+        def gradient(self, q):
+            return -ufl.sym(q)
+
+    with pytest.raises(InputError, match="symmetric part of q"):
+        solve(problem_on(equation=Symmetric()), "BDM", 1)
+
+
+def test_a_vector_constant_may_be_given_by_material():
+    problem = problem_on(equation=AdvectionDiffusion(velocity={"*": Constant((1, 2))}))
+    np.testing.assert_allclose(sample(problem.terms.velocity, problem.geometry.cells)[0, 0], [1, 2])
+
+
 def test_a_reaction_that_vanishes_at_0_and_1_still_fixes_the_level():
     logistic = second(lambda q, u, v: (div(q) + u * (u - 1)) * v)
-    assert not problem_on(equation=logistic, boundary={"*": Flux(0)}).floats
+    assert not problem_on(equation=logistic, boundary={"*": Flux(0)}).traits.has_free_constant
 
 
 @pytest.mark.parametrize(
