@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import ufl
 from firedrake import Function
 
@@ -52,8 +53,11 @@ def estimate(
     problem = _problem(q_h, u_h, diffusion, boundary)
     post = postprocessing.postprocess(q_h, u_h, problem)
     squares = estimating.estimate(problem, Solution(q_h, u_h), post)
-    eta, eta_tilde = (root_of_total(problem.comm, s) for s in (squares.eta, squares.eta_tilde))
-    return Estimate(eta, eta_tilde, piecewise_constant(problem.mesh, squares.eta**0.5, "eta"))
+    return Estimate(
+        eta=root_of_total(problem.comm, squares.eta),
+        eta_tilde=root_of_total(problem.comm, squares.eta_tilde),
+        indicators=piecewise_constant(problem.mesh, np.sqrt(squares.eta), "eta"),
+    )
 
 
 class _Constitutive(Equation):
@@ -63,32 +67,37 @@ class _Constitutive(Equation):
         return self.constitutive(q, u, p)
 
 
+def _plugin(diffusion: Field, shape: tuple[int, ...], dimension: int) -> Equation:
+    """The user's own, or else one with q = -diffusion grad u for a u of this shape."""
+    if isinstance(diffusion, Equation):
+        return diffusion
+    equation = _Constitutive(diffusion)
+    if shape == (dimension,):
+        return with_fields(equation, vector=True)
+    if shape:
+        return with_fields(equation, components=shape[0])
+    return equation
+
+
 def _problem(q_h: Function, u_h: Function, diffusion: Field, boundary: Any) -> Problem:
     if not (isinstance(q_h, Function) and isinstance(u_h, Function)):
         raise InputError(
             "q_h and u_h must be Functions. Take them from w.subfunctions, not split(w)."
         )
     mesh = u_h.function_space().mesh()
-    if q_h.function_space().mesh() is not mesh or q_h.ufl_shape != (
-        *u_h.ufl_shape,
-        mesh.geometric_dimension,
-    ):
+    flux_shape = (*u_h.ufl_shape, mesh.geometric_dimension)
+    if q_h.function_space().mesh() is not mesh or q_h.ufl_shape != flux_shape:
         raise InputError(
             "q_h must have the shape of the gradient of u_h, on the same mesh. Pass the flux first."
         )
-    if not isinstance(diffusion, Equation):
-        diffusion = _Constitutive(diffusion)
-        if u_h.ufl_shape == (mesh.geometric_dimension,):
-            diffusion = with_fields(diffusion, vector=True)
-        elif u_h.ufl_shape:
-            diffusion = with_fields(diffusion, components=u_h.ufl_shape[0])
-    case = Case(diffusion, mesh, boundary=boundary)
+    equation = _plugin(diffusion, u_h.ufl_shape, mesh.geometric_dimension)
+    case = Case(equation, mesh, boundary=boundary)
     if mesh.coordinates.ufl_element().embedded_superdegree > 1:
         raise InputError("the mesh has curved cells, which only `adapt` takes. Use a straight one.")
     problem = bind(case, load_domain(mesh).straight(), allow_functions=True)
     if problem.shape != u_h.ufl_shape:
         raise InputError(
-            f"u_h has the shape {u_h.ufl_shape}, and {type(diffusion).__name__} needs "
+            f"u_h has the shape {u_h.ufl_shape}, and {type(equation).__name__} needs "
             f"{problem.shape}. Give the plugin that u_h solves."
         )
     return with_tangent(problem, q_h, u_h)

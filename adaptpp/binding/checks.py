@@ -9,8 +9,9 @@ from ..mesh.arrays import place
 
 
 def require(holds: np.ndarray, simplices: Simplices, fault: str, cure: str) -> None:
-    """`holds` has a row for each simplex."""
-    comm, failed = simplices.geometry.comm, ~holds.all(axis=tuple(range(1, holds.ndim)))
+    """Refuse unless all of `holds` is true, which has a row for each simplex. Collective."""
+    comm = simplices.geometry.comm
+    failed = ~holds.all(axis=tuple(range(1, holds.ndim)))
     if anywhere(comm, failed):
         centres = comm.allreduce(simplices[failed].vertices[:1].mean(axis=1).tolist())
         raise InputError(f"{fault} near {place(centres[0])}. {cure}")

@@ -21,6 +21,7 @@ class Solved(Protocol):
 
 
 def transferred(function: Expr, name: str, domain: Domain) -> Expr:
+    """The function on the domain's mesh, or a Constant if it is one. Collective."""
     if not isinstance(function, Function) or type(function.ufl_element()) is MixedElement:
         raise InputError(
             f"{name} holds a mixed or symbolic function. Give a Function, such as one of "

@@ -24,53 +24,61 @@ from ..forms.law import Law
 from ..mesh.domain import Domain
 from .checks import require
 
-INWARD = 1e-10
-ROUND_OFF = 1e-6
+INWARD = 1e-10  # how far inside a cell its facets are read, relative to its size
+ROUND_OFF = 1e-6  # the greatest jump that is none, relative to the largest value
 CURE = "Put that term into the flux, as in self.constitutive(q - b * u, u, p) + div(q) * v * dx."
 
 
 def check_products(law: Law, domain: Domain, conforming: Collection[Function]) -> None:
     """Refuse a jump under a derivative. The `conforming` functions had none on their own mesh."""
     weak = law.weak
-    fixed = [weak.q, weak.u, weak.p, weak.v, *conforming]
-    state = {term: generic(term.ufl_shape, k) for k, term in enumerate(fixed)}
-    state |= {Grad(term): ufl.zero(*term.ufl_shape, weak.dimension) for term in fixed}
+    state = {}
+    for position, term in enumerate([*weak.symbols, *conforming]):
+        state[term] = generic(term.ufl_shape, position)
+        state[Grad(term)] = ufl.zero(*term.ufl_shape, weak.dimension)
     cells = domain.geometry.cells
     fault = f"{weak.name}.form differentiates a coefficient that jumps"
     for product, is_divergence in _differentiated(law):
         data = ufl.replace(expand(product), state)
         if any(isinstance(term, Function | Condition | Atan2) for term in terms(data)):
-            require(~roughness(data, cells, 0)[0], cells, fault, CURE)
+            may_jump = roughness(data, cells, 0)[0]
+            require(~may_jump, cells, fault, CURE)
             require(_agrees_on_facets(data, domain, is_divergence), cells, fault, CURE)
 
 
 def _differentiated(law: Law) -> Iterator[tuple[Expr, bool]]:
-    """Each with whether only its divergence is taken. A form with dS terms treats its own jumps."""
+    """The products that the method differentiates, each with whether it is only by a divergence."""
     weak = law.weak
-    symbols = weak.q, weak.u, weak.p, weak.v
     for part in weak.form.integrals_by_type("cell"):
         for term in unique_post_traversal(part.integrand()):
-            if isinstance(term, CompoundDerivative):
-                (operand,) = term.ufl_operands
-                if operand.ufl_operands and not terms(operand).isdisjoint(symbols):
-                    yield operand, isinstance(term, Div)
-    for test, is_safe in ((weak.p, law.is_plain), (weak.v, weak.couples_cells)):
-        if Grad(test) in weak.terms and not is_safe:
-            yield weak.factor(Grad(test)), True
+            if not isinstance(term, CompoundDerivative):
+                continue
+            operand = term.ufl_operands[0]
+            if operand.ufl_operands and not terms(operand).isdisjoint(weak.symbols):
+                yield operand, isinstance(term, Div)
+    # A derivative of a test function goes back onto its factor, unless dS terms treat the jumps.
+    if Grad(weak.p) in weak.terms and not law.is_plain:
+        yield weak.factor(Grad(weak.p)), True
+    if Grad(weak.v) in weak.terms and not weak.couples_cells:
+        yield weak.factor(Grad(weak.v)), True
 
 
 def _agrees_on_facets(data: Expr, domain: Domain, is_divergence: bool) -> np.ndarray:
-    """By cell and facet, at the facet's centre."""
-    geometry, d = domain.geometry, domain.geometry.dimension
-    centres = (1 - np.eye(d + 1)) / d
-    centres += INWARD * (reference.centroid(d) - centres)
+    """(cells, facets): whether the data, or their normal part, are continuous at the centre."""
+    geometry = domain.geometry
+    dimension = geometry.dimension
+    centres = (1 - np.eye(dimension + 1)) / dimension
+    centres += INWARD * (reference.centroid(dimension) - centres)
     values = Pointwise(data, geometry).sample(geometry.cells, centres)
     normals = geometry.barycentric_gradients(geometry.cells.cells)
     normals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
+    # Either way the two sides have opposite signs, so that their sum is the jump.
     if is_divergence:
-        sides = np.matvec(values.reshape(*values.shape[:2], values.shape[2] // d, d), normals)
+        rows = values.reshape(*values.shape[:2], values.shape[2] // dimension, dimension)
+        sides = np.matvec(rows, normals)
     else:
-        sides = values * (normals @ np.sqrt([2, 3, 5][:d]))[..., None]
+        oblique = np.sqrt([2, 3, 5])[:dimension]
+        sides = values * (normals @ oblique)[..., None]
     facets = Numbering.of(space_of(domain.mesh, "HDiv Trace", 0), sides.shape[2])
     jumps = np.abs(facets.shared(sides)).max(axis=2)
     return domain.exterior | (jumps <= ROUND_OFF * largest(geometry.comm, np.abs(values)))

@@ -17,10 +17,12 @@ from ..data.pointwise import Pointwise
 from ..data.simplices import Simplices
 from .checks import require_finite
 
-SMOOTH_DEGREE, FAR = 6, 0.1
+SMOOTH_DEGREE = 6
+FAR = 0.1  # from the polynomials of that degree, relative to the field's size on the cell
 
 
 def rough_cells(field: Expr, cells: Simplices) -> np.ndarray:
+    """A mask of the cells. Collective."""
     jumps, defects = roughness(field, cells, SMOOTH_DEGREE)
     if not anywhere(cells.geometry.comm, jumps | (defects > 0)):
         return jumps
@@ -31,13 +33,13 @@ def rough_cells(field: Expr, cells: Simplices) -> np.ndarray:
 def projection(field: Expr, cells: Simplices, degree: int, name: str) -> np.ndarray:
     """The nodal values of its L2 projection: (cells, nodes, components)."""
     test = reference.lagrange(cells.dimension, degree)
-    moments = enclose_moments(
-        Pointwise(field, cells.geometry), cells, degree + 4, test, 1e-6
-    ).moments
+    data = Pointwise(field, cells.geometry)
+    moments = enclose_moments(data, cells, degree + 4, test, 1e-6).moments
     require_finite(moments, cells, name)
     return np.linalg.inv(reference.mass(test)) @ moments / cells.measures[:, None, None]
 
 
 def patched(field: Expr, rough: np.ndarray, patch: Expr, cells: Simplices) -> Expr:
     """`patch` on the rough cells, and the field on the others."""
-    return ufl.conditional(piecewise_constant(cells.geometry.mesh, 1.0 * rough) > 0.5, patch, field)
+    indicator = piecewise_constant(cells.geometry.mesh, rough.astype(float))
+    return ufl.conditional(indicator > 0.5, patch, field)

@@ -15,6 +15,7 @@ from ufl.domain import extract_domains
 from ..backend.internals import fiat_element
 from ..backend.local import from_cells, space_of
 from ..backend.symbolic import expand
+from ..binding.layout import Layout
 from ..binding.problem import Problem
 from ..case.exceptions import InputError
 from ..data import reference
@@ -24,19 +25,12 @@ from ..data.simplices import Geometry
 RENAMED = "_output"
 
 
-def has_species(problem: Problem) -> bool:
-    """Whether u has components that are no directions in space."""
-    return bool(problem.shape) and not problem.case.equation.vector
-
-
 def named_fields(problem: Problem, q: Function, u: Function, nu: Function) -> dict[str, Expr]:
-    """An output that has the name of another field is kept under a longer one."""
-    fields = {"nu": nu, "u": u, "q": q}
-    if has_species(problem):
-        parts = range(problem.shape[0])
-        fields = {"nu": nu} | {
-            f"{name}_{i + 1}": field[i, ...] for name, field in fields.items() for i in parts
-        }
+    """Those of the solution and of the plugin, as expressions on the straight mesh.
+
+    An output that has the name of another field is kept under a longer one.
+    """
+    fields = _solution_fields(problem.layout, q, u, nu)
     method = f"{type(problem.equation).__name__}.outputs"
     outputs = problem.equation.outputs(q, nu)
     if not isinstance(outputs, Mapping):
@@ -44,30 +38,43 @@ def named_fields(problem: Problem, q: Function, u: Function, nu: Function) -> di
     for name, value in outputs.items():
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError(f"{method} names a field {name!r}. Use printable text.")
-        free = name
-        while free in fields or (free != name and free in outputs):
-            free += RENAMED
-        if free != name:
+        free_name = name
+        if name in fields:
+            while free_name in fields or free_name in outputs:
+                free_name += RENAMED
             warnings.warn(
-                f"{name} is taken, so that of {method} is written as {free}.", stacklevel=1
+                f"{name} is taken, so that of {method} is written as {free_name}.", stacklevel=1
             )
-        fields[free] = _as_field(value, problem, f"{name!r} of {method}")
-    if mapping := problem.domain.curved_map:
-        return {name: mapping.pulled(field, {q: mapping.flux(q)}) for name, field in fields.items()}
-    return fields
+        fields[free_name] = _as_field(value, problem, f"{name!r} of {method}")
+    mapping = problem.domain.map
+    return {name: mapping.pulled(field, {q: mapping.flux(q)}) for name, field in fields.items()}
 
 
 def check_outputs(problem: Problem) -> None:
     """Refuse, before any solve, the outputs that could not be written after it."""
-    shapes = (*problem.shape, problem.dimension), problem.shape
-    q, u = (Function(space_of(problem.mesh, "DG", 1, shape)) for shape in shapes)
-    q.dat.data_wo[:] = u.dat.data_wo[:] = 1
+    q = Function(space_of(problem.mesh, "DG", 1, problem.layout.flux_shape))
+    u = Function(space_of(problem.mesh, "DG", 1, problem.shape))
+    q.dat.data_wo[:] = 1
+    u.dat.data_wo[:] = 1
     named_fields(problem, q, u, u)
+
+
+def _solution_fields(layout: Layout, q: Function, u: Function, nu: Function) -> dict[str, Expr]:
+    """Each species has fields of its own, as ParaView would take them for a vector's components."""
+    whole = {"nu": nu, "u": u, "q": q}
+    if not layout.has_species:
+        return whole
+    fields = {"nu": nu}
+    for name, field in whole.items():
+        for component, suffix in enumerate(layout.suffixes):
+            fields[name + suffix] = field[component, ...]
+    return fields
 
 
 def _as_field(value: Any, problem: Problem, title: str) -> Expr:
     try:
-        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
         field = ufl.as_tensor(value) if isinstance(value, list | tuple) else ufl.as_ufl(value)
     except (ValueError, TypeError, AttributeError):
         field = None
@@ -89,14 +96,14 @@ def with_first_derivatives(expression: Expr, geometry: Geometry) -> Expr:
     On a straight cell the gradient of a polynomial is one, so nothing is approximated.
     """
     expression = expand(expression)
-    gradients = (term for term in unique_post_traversal(expression) if isinstance(term, Grad))
-    inner = next(
-        (g.ufl_operands[0] for g in gradients if isinstance(g.ufl_operands[0], Grad)), None
-    )
+    gradients = [term for term in unique_post_traversal(expression) if isinstance(term, Grad)]
+    operands = [term.ufl_operands[0] for term in gradients]
+    inner = next((operand for operand in operands if isinstance(operand, Grad)), None)
     if inner is None:
         return expression
     degree = inner.ufl_operands[0].ufl_element().embedded_superdegree
     space = space_of(geometry.mesh, "DG", max(degree - 1, 0), inner.ufl_shape)
     nodes = reference.nodes(fiat_element(space.ufl_element()))
-    gradient = from_cells(space, Pointwise(inner, geometry).sample(geometry.cells, nodes))
+    values = Pointwise(inner, geometry).sample(geometry.cells, nodes)
+    gradient = from_cells(space, values)
     return with_first_derivatives(ufl.replace(expression, {inner: gradient}), geometry)
