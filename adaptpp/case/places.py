@@ -43,7 +43,7 @@ def require_probes(probes: Any) -> None:
         )
     try:
         points = np.array(probes, dtype=float)
-        is_list = points.shape == (0,) or points.ndim > 1
+        is_list = points.shape == (0,) or points.ndim == 2
     except (TypeError, ValueError, OverflowError):
         is_list = False
     if not is_list:

@@ -12,6 +12,10 @@ from ..data.simplices import facet_corners, simplex_diameters, simplex_measures
 NO_GROUP = np.iinfo(np.int64).min
 """The group of an element that is in none. 0 and -1 are numbers like any other."""
 
+# Between these lengths, the square of a cell's volume neither overflows nor vanishes.
+MIN_LENGTH = 1e-50
+MAX_LENGTH = 1e50
+
 
 @dataclass
 class Elements:
@@ -94,12 +98,20 @@ class Connections:
         return numbers[index[len(candidates) :]]
 
 
+def check_coordinates(points: np.ndarray) -> None:
+    if not (np.abs(points) <= MAX_LENGTH).all():
+        raise InputError(
+            f"the mesh has coordinates that are not finite, or beyond {MAX_LENGTH:g}. Repair its "
+            "nodes."
+        )
+
+
 def check_cells(vertices: np.ndarray) -> None:
     """Refuse cells, given as (cells, vertices, coordinates), that have no volume."""
-    if not np.isfinite(vertices).all():
-        raise InputError("the mesh has coordinates that are not finite. Repair its nodes.")
+    check_coordinates(vertices)
     dimension = vertices.shape[2]
-    flat = ~(simplex_measures(vertices) > 1e-12 * simplex_diameters(vertices) ** dimension)
+    diameters = simplex_diameters(vertices)
+    flat = (simplex_measures(vertices) <= 1e-12 * diameters**dimension) | (diameters < MIN_LENGTH)
     if flat.any():
         raise InputError(
             f"the mesh has a degenerate cell, with no volume, near "

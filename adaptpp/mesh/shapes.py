@@ -32,6 +32,7 @@ def build(shape: Shape) -> MeshArrays:
         points = grid_points / counts * (shape.size or 1)
     if shape.origin is not None:
         points = points + shape.origin
+    if shape.size is not None or shape.origin is not None:
         check_cells(points[cells])
     ungrouped = Elements(cells, np.full(len(cells), NO_GROUP))
     return MeshArrays(points, ungrouped, _sides(cells, grid_points, counts))

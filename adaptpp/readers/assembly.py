@@ -4,14 +4,19 @@ import numpy as np
 
 from ..case.exceptions import InputError, listed, warn
 from ..case.limits import MAX_GROUPS, require_at_most
-from ..mesh.arrays import NO_GROUP, Connections, Elements, MeshArrays, check_cells
+from ..mesh.arrays import (
+    NO_GROUP,
+    Connections,
+    Elements,
+    MeshArrays,
+    check_cells,
+    check_coordinates,
+)
 from ..mesh.curving import curved_cells
 from .contacts import check_contacts
 from .contents import Block, Contents, check_nodes
 from .curved_nodes import read_shifts
 from .node_sets import tag_node_sets
-
-MAX_COORDINATE = 1e50  # the square of a cell's volume must not overflow
 
 
 def assemble(contents: Contents, straighten: bool = False) -> MeshArrays:
@@ -99,11 +104,7 @@ def _cell_data(blocks: list[Block]) -> dict[str, np.ndarray]:
 
 def _flattened(points: np.ndarray, dimension: int) -> np.ndarray:
     """Without the third coordinate of a plane mesh."""
-    if not (np.abs(points) < MAX_COORDINATE).all():
-        raise InputError(
-            f"the mesh has coordinates that are not finite, or beyond {MAX_COORDINATE:g}. Repair "
-            "its nodes."
-        )
+    check_coordinates(points)
     extent = np.ptp(points, axis=0)
     if len(extent) < dimension:
         raise InputError(f"its nodes have {len(extent)} coordinates, and its cells {dimension}.")

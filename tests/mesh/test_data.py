@@ -66,6 +66,7 @@ def test_grids_have_the_north_row_first(tmp_path, text, encoding):
         ("1,,\n4,5,\n", "column is empty"),
         (",0,1,2\n0,7,3,9\n1,4,8,2\n", "first row and column look like"),
         ("1,234\t2\n3\t4\n", "thousands"),
+        ('"1,200",0.5\n3,4\n', "thousands"),
         ("1,inf\n3,4\n", "not finite"),
         ("nan,nan\n", "only gaps"),
         ("", "no values"),
@@ -75,6 +76,14 @@ def test_grids_that_are_refused(tmp_path, text, message):
     (tmp_path / "k.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         Raster(tmp_path / "k.csv", BOX)
+
+
+@pytest.mark.parametrize(
+    "text", ['"1,200.5","3,000",0.5', "1.200,5;3.000;0,5", "1 200,5\t3\u202f000\t0,5"]
+)
+def test_digits_may_be_grouped_where_that_is_beyond_doubt(tmp_path, text):
+    (tmp_path / "k.csv").write_text(text)
+    assert Raster(tmp_path / "k.csv", BOX).values.tolist() == [[1200.5, 3000, 0.5]]
 
 
 def test_the_empty_margins_of_a_spreadsheet_are_no_pixels(tmp_path):

@@ -111,6 +111,15 @@ def test_built_in_shapes():
     assert_measures(Shape("fichera", 1), {"all": 7, "rim": 24, **sides})
 
 
+@pytest.mark.parametrize(
+    ("size", "message"),
+    [((1, 1e-14), "degenerate"), ((1e-200, 1e-200), "degenerate"), ((1e200, 1e200), "beyond")],
+)
+def test_a_shape_of_an_absurd_size_is_refused(size, message):
+    with pytest.raises(InputError, match=message):
+        load_domain(Shape("square", size=size))
+
+
 def test_periodicity_is_dropped_with_a_warning(write):
     with pytest.warns(UserWarning, match="periodicity"):
         load_domain(write(gmsh_text(CORNERS, TRIANGLES, extra="$Periodic\n0\n$EndPeriodic\n")))

@@ -182,6 +182,12 @@ ABAQUS = f"""*Heading\n** a comment\n*Node, nset=all\n{rows(POINTS[:3, :2], 1, "
 *Elset, elset="soft clay", generate\n11, 12\n*Nset, nset=hot\n1, 4,\n*Surface, name=cold\n21, S2
 *Surface, name=base, type=element\n11, S1\n21, S1
 """
+ABAQUS_ASSEMBLY = f"""*Part, name=P\n*Node\n*Include, input=nodes.txt
+*Element, type=CPS3
+{rows(CELLS + 1, 1, ",")}*Elset, elset=tip\n3, 4\n*Nset, nset=tip\n2, 3, 5, 6\n*End Part
+*Assembly\n*Instance, name=A, part=P\n*End Instance\n*Instance, name=B, part=P\n5, 0, 0
+5, 0, 0, 5, 0, 1, 90\n*End Instance\n*Nset, nset=foot, instance=B\n1, 4
+*Surface, name=free\nA.tip,\n*End Assembly"""
 # Small, large and free fields, as Gmsh begins them: without BEGIN BULK.
 NASTRAN = """$ a comment\nGRID    1       0       0.00E+000.00E+000.00E+00\nGRID\t2\t\t1.
 GRID*   3                               .2+1            0.              *A\n*A      0.
@@ -374,12 +380,7 @@ def test_the_tables_of_triangle(write):
 
 def test_abaqus_instances_are_placed_and_keep_their_sets(write):
     write("nodes.txt", rows(POINTS[:, :2], 1, ","))
-    text = f"""*Part, name=P\n*Node\n*Include, input=nodes.txt\n*Element, type=CPS3
-{rows(CELLS + 1, 1, ",")}*Elset, elset=tip\n3, 4\n*Nset, nset=tip\n2, 3, 5, 6\n*End Part
-*Assembly\n*Instance, name=A, part=P\n*End Instance\n*Instance, name=B, part=P\n5, 0, 0
-5, 0, 0, 5, 0, 1, 90\n*End Instance\n*Nset, nset=foot, instance=B\n1, 4
-*Surface, name=free\nA.tip,\n*End Assembly"""
-    assert groups(write("a.inp", text)) == [
+    assert groups(write("a.inp", ABAQUS_ASSEMBLY)) == [
         {"A": [2, 1, 0.5], "A.tip": RIGHT, "B": [2, 4.5, 1], "B.tip": [1, 4.5, 1.5]},
         {"foot": [1, 4.5, 0], "free": [3, 5 / 3, 1 / 2]},
     ]

@@ -35,8 +35,8 @@ def grid_of_array(source: Any) -> Grid:
     """From anything that NumPy takes as an array. Masked entries become NaN."""
     try:
         given = np.asarray(source)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{error}. {SAVE_AN_ARRAY}") from None
+    except (ValueError, TypeError):
+        raise InputError(f"its rows differ in length or kind. {SAVE_AN_ARRAY}") from None
     if not np.can_cast(given.dtype, float, casting="same_kind"):
         raise InputError(f"it holds values of the type {given.dtype}. {SAVE_AN_ARRAY}")
     if given.ndim not in (2, 3) or not given.size:
@@ -80,4 +80,5 @@ def _read_text(path: Path, start: bytes) -> Grid:
 
 
 def _text_of(content: bytes) -> str:
-    return plain_text(content).replace("\N{MINUS SIGN}", "-")
+    text = plain_text(content).replace("\N{MINUS SIGN}", "-")
+    return text.replace("\N{NARROW NO-BREAK SPACE}", " ")

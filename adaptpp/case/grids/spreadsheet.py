@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,19 +17,27 @@ NO_VALUES = "it has no values. Export it again."
 
 @dataclass(frozen=True)
 class Sheet:
-    """The lines with values. They are split anew for each pass, as all words at once are large."""
+    """The lines with values. They are split anew for each pass, as all words at once are large.
+
+    `thousands` is the mark between groups of digits, which the words lose.
+    """
 
     lines: list[str]
     separator: str
+    thousands: str = ""
 
     def rows(self) -> Iterator[list[str]]:
         try:
             for row in csv.reader(self.lines, delimiter=self.separator, skipinitialspace=True):
-                yield [word.strip() for word in row]
+                yield [word.strip().replace(self.thousands, "") for word in row]
         except (csv.Error, ValueError) as error:
             raise InputError(f"it is not CSV ({error}). Export it again.") from None
 
     def words(self, containing: str = "") -> Iterator[str]:
+        """Those that contain some text. Most sheets show without a pass that there are none."""
+        needed = '"' if containing == self.separator else containing
+        if not any(needed in line for line in self.lines):
+            return
         for row in self.rows():
             yield from (word for word in row if containing in word)
 
@@ -37,6 +45,7 @@ class Sheet:
 def read(text: str) -> Grid:
     sheet = _sheet_of(text)
     require_few_pixels(len(sheet.lines) * len(next(sheet.rows())))
+    sheet = _without_thousands(sheet)
     _require_clear_decimal_mark(sheet)
     value_rows = []
     empty_rows = []
@@ -74,6 +83,24 @@ def _guess_separator(lines: list[str]) -> str:
     has_commas = any("," in line for line in lines)
     has_spaced_numbers = any(re.search(r"\d +[-+\d]", line) for line in lines if " " in line)
     return "," if has_commas and not has_spaced_numbers else " "
+
+
+def _without_thousands(sheet: Sheet) -> Sheet:
+    """Where digits are grouped beyond doubt: by spaces, or in a word that has both marks."""
+    for mark, decimal_marks in ((",", "."), (".", ","), (" ", ".,")):
+        groups = rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+"
+        grouped = re.compile(rf"{groups}([{decimal_marks}]\d+)?")
+        is_settled = False
+        for word in sheet.words(mark):
+            match = grouped.fullmatch(word)
+            if not match:
+                is_settled = False
+                break
+            if match[1] or mark == " ":
+                is_settled = True
+        if is_settled:
+            return replace(sheet, thousands=mark)
+    return sheet
 
 
 def _require_clear_decimal_mark(sheet: Sheet) -> None:

@@ -1,6 +1,7 @@
 """VTK's legacy files, mended for meshio, and the ghost cells of all VTK's files."""
 
 import re
+from math import prod
 from pathlib import Path
 
 from ...case.exceptions import InputError, warn
@@ -26,6 +27,10 @@ ARRAY_OF_PLAIN_TYPE = re.compile(
 ARRAY_OF_TEXT = re.compile(rb"(?m)^([!-~]+) (\d+) (\d+) (?:utf8_)?string *\n")
 SINGLE_PRECISION_POINTS = re.compile(rb"(?im)^(\s*POINTS\s+\d+\s+)float\b")
 OTHER_DATA_SET = re.compile(rb"(?im)^\s*DATASET\s+(POLYDATA|STRUCTURED_\w+|RECTILINEAR_GRID)")
+COUNTS = re.compile(
+    rb"(?m)^(?:(?:POINTS|CELL_TYPES|CELL_DATA|POINT_DATA|CELLS \d+) (\d+)|"
+    rb"[!-~]+ (\d+) (\d+) [a-z])"
+)
 HEADER_BYTES = 1000
 
 STAND_IN = "vtk_stand_in"
@@ -55,11 +60,21 @@ def _mended(content: bytes) -> bytes:
             f"it is VTK's {other[1].decode()}, not an unstructured grid. In ParaView, apply "
             "Tetrahedralize and save it as .vtu."
         )
+    _check_counts(content)
     content += b"\n"  # meshio needs it after the last array, and Gmsh does not write it
     content = _without_text_arrays(content, is_binary)
     if content.startswith(b"# vtk DataFile Version 5.1"):
         content = ARRAY_OF_PLAIN_TYPE.sub(lambda found: found[1] + SIZED_TYPES[found[2]], content)
     return content
+
+
+def _check_counts(content: bytes) -> None:
+    """meshio takes the memory for an array before it reads it. Each value needs a byte at least."""
+    after_title = content.find(b"\nDATASET")
+    for heading in COUNTS.finditer(content, after_title):
+        count = prod(int(number) for number in heading.groups() if number)
+        if count > len(content):
+            raise truncated(f"it is too short for its line {decode(heading[0])[:40]!r}")
 
 
 def _without_text_arrays(content: bytes, is_binary: bool) -> bytes:
