@@ -42,7 +42,7 @@ def transferred(function: Expr, name: str, domain: Domain) -> Expr:
     if MPI.Comm.Compare(mesh.comm, domain.mesh.comm) == MPI.UNEQUAL and mesh.comm.size > 1:
         raise InputError(f"{name} lives on other ranks. Make both meshes with one communicator.")
     try:
-        return Snapshot.of(function).on(domain.geometry, domain.curved_map)
+        return Snapshot.of(function).on(domain.map)
     except OutsideError as outside:
         raise InputError(
             f"{name} has no value at {place(outside.args[0])}, which is outside its own mesh. "

@@ -15,10 +15,10 @@ from ..backend.internals import cell_values
 from ..backend.local import piecewise_constant
 from ..case.weights import for_each_row, has_rows, weighted
 from ..data import reference
+from ..data.chunks import chunks
 from ..data.curved import CELLS_PER_STEP
 from ..data.identity import Map
 from ..data.mapping import CurvedMap
-from ..data.pointwise import chunks
 from .diffusion import Diffusion, poincare_constants
 
 

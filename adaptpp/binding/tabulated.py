@@ -7,7 +7,7 @@ from ..backend.local import piecewise_constant
 from ..backend.parallel import anywhere
 from ..case.exceptions import InputError, unknown, warn
 from ..case.fields import CellData, Raster
-from ..data.pointwise import Pixels
+from ..data.terminals import Pixels
 from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from ..mesh.measures import extent, straight_pieces
@@ -30,7 +30,7 @@ def _pixels(given: Raster, name: str, domain: Domain) -> Function:
         raster = _as_one_layer(raster, domain)
     if raster.gaps.any():
         _require_gaps_outside(raster, name, domain)
-    return Pixels.of(raster, domain.geometry, domain.curved_map)
+    return Pixels.of(raster, domain.map)
 
 
 def _covering(raster: Raster, name: str, domain: Domain) -> Raster:

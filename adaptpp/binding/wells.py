@@ -15,9 +15,9 @@ from ..case.fields import Field
 from ..data import reference
 from ..data.discs import disc_moments
 from ..data.extremes import extremes
+from ..data.locate import cells_containing
 from ..data.sampling import sample
 from ..data.simplices import Simplices
-from ..data.transfer import cells_containing
 from .binder import Binder
 from .loads import DiscLoad
 from .problem import Problem

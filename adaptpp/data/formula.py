@@ -89,22 +89,6 @@ class Formula:
                 needed |= operands
         return steps[::-1]
 
-    def sources_of_jumps(self) -> set[Expr | None]:
-        """The inputs that the outputs depend on, and None if they hold a switch that can jump."""
-        found: set[Expr | None] = set()
-        needed = set(self.outputs)
-        for number in reversed(range(len(self.operations))):
-            if number not in needed:
-                continue
-            operation = self.operations[number]
-            needed.update(operation.operands[1:] if operation.kind == "max" else operation.operands)
-            is_switch = operation.kind == "step" and self.degrees[number] > 0
-            if operation.kind == "input":
-                found.add(self.inputs[operation.position])
-            elif is_switch or operation.kind in ("atan2", "unknown"):
-                found.add(None)
-        return found
-
 
 class _Reader:
     """Turns one component of a UFL term at a time into operations of an algebra."""

@@ -11,7 +11,6 @@ from ..backend.symbolic import constant_space
 from ..backend.types import Mesh
 from ..case.fields import Raster, pixel_values
 from .identity import Map
-from .simplices import Geometry
 
 
 class Given(Coefficient):
@@ -50,10 +49,9 @@ class Pixels(Function):
     displacement: Function | None = None
 
     @classmethod
-    def of(cls, raster: Raster, geometry: Geometry, mapping: Map | None = None) -> "Pixels":
-        """The raster on the mesh's image under the map, which is the identity unless given."""
-        mapping = mapping or Map(geometry)
-        values = piecewise_constant(geometry.mesh, pixel_values(raster, mapping.centres))
+    def of(cls, raster: Raster, mapping: Map) -> "Pixels":
+        """The raster on the mesh's image under the map."""
+        values = piecewise_constant(mapping.geometry.mesh, pixel_values(raster, mapping.centres))
         function = cls(values.function_space(), values.dat)
         function.raster = raster
         function.displacement = mapping.displacement

@@ -19,7 +19,6 @@ from .chunks import chunks
 from .control_points import mesh_control_points
 from .identity import Map
 from .locate import ROUND_OFF, cells_containing, coordinate_round_off
-from .simplices import Geometry
 
 GAP = 0.2  # in barycentric coordinates, between two polygons that stand for one curved boundary
 INWARD = 1e-4
@@ -74,12 +73,13 @@ class Snapshot:
             values[part] = np.vecmat(basis, self.values[cells[part]])
         return values
 
-    def on(self, geometry: Geometry, mapping: Map | None = None) -> Function:
-        """The interpolant of the same degree, which on a refinement is the function itself.
+    def on(self, mapping: Map) -> Function:
+        """The interpolant of the same degree on the map's mesh, read at the mapped positions.
 
-        Its nodes lie just inside the cells, so that a jump along a facet stays there. Collective.
+        On a refinement it is the function itself. Its nodes lie just inside the cells, so that a
+        jump along a facet stays there. Collective.
         """
-        mapping = mapping or Map(geometry)
+        geometry = mapping.geometry
         degree = self.element.degree()
         nodes = reference.lagrange_nodes(geometry.dimension, degree)
         nodes = nodes + INWARD * (reference.centroid(geometry.dimension) - nodes)

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..backend.types import Element
 from ..data import bernstein, reference
+from ..data.chunks import chunks
 from ..data.curved import CELLS_PER_STEP
-from ..data.pointwise import Pointwise, chunks
+from ..data.pointwise import Pointwise
 from ..data.quadrature import integrate
 from ..data.simplices import Simplices
 from .domain import Domain

@@ -24,9 +24,9 @@ from ..binding.conditions import BoundaryPart, Share
 from ..binding.problem import Problem
 from ..case.weights import energy, for_each_row, inverse, weighted
 from ..data import reference
-from ..data.pointwise import Given
 from ..data.simplices import facet_corners, simplex_diameters, simplex_measures
 from ..data.squares import SquareIntegrals, square_integrals
+from ..data.terminals import Given
 from .postprocess import Postprocessed
 from .solve import Solution
 

@@ -11,7 +11,8 @@ from firedrake import Function
 from ..backend.parallel import Comm, total
 from ..binding.problem import Problem
 from ..case.exceptions import InputError
-from ..data.transfer import Snapshot, cells_containing
+from ..data.locate import cells_containing
+from ..data.transfer import Snapshot
 from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from ..mesh.sections import upstream

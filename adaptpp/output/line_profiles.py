@@ -12,7 +12,7 @@ import pandas as pd
 from ..backend.parallel import anywhere
 from ..case.exceptions import InputError
 from ..case.lines import DEFAULT_POINTS
-from ..data.transfer import cells_containing
+from ..data.locate import cells_containing
 from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from .piece import Piece

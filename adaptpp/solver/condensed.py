@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 
 from ..backend.numbering import Numbering, sum_blocks
 from ..backend.parallel import anywhere, total
-from ..data.pointwise import chunks
+from ..data.chunks import chunks
 from .coarse_space import CoarseSpace
 from .conductors import UNTIED
 from .coupling import Coupling

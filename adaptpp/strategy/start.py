@@ -6,6 +6,7 @@ from firedrake import Function
 
 from ..binding.problem import Problem
 from ..case.columns import Row
+from ..data.identity import Map
 from ..data.transfer import Snapshot
 from ..mesh.domain import Domain
 
@@ -44,4 +45,5 @@ class Start:
         """The guess at q and u, on the problem's mesh. Collective."""
         if self.guess is None:
             return None
-        return self.guess.q.on(problem.geometry), self.guess.nu.on(problem.geometry)
+        straight = Map(problem.geometry)
+        return self.guess.q.on(straight), self.guess.nu.on(straight)

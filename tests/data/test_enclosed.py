@@ -9,7 +9,9 @@ from adaptpp import Raster, Shape
 from adaptpp.data import reference
 from adaptpp.data.enclosed import enclose_integrals
 from adaptpp.data.extremes import extremes, vanishes
-from adaptpp.data.pointwise import Pixels, Pointwise
+from adaptpp.data.identity import Map
+from adaptpp.data.pointwise import Pointwise
+from adaptpp.data.terminals import Pixels
 from adaptpp.readers.domains import load_domain
 
 
@@ -25,7 +27,7 @@ def feature(kind, geometry, centre, width):
     if kind == "pixels":
         values = np.zeros((1,) * (dimension - 1) + (round(1 / width),))
         values[..., int(centre[0] / width)] = 1
-        return Pixels.of(Raster(values, geometry.box), geometry), *[values.mean()] * 2
+        return Pixels.of(Raster(values, geometry.box), Map(geometry)), *[values.mean()] * 2
     axes = dimension if kind == "peak" else 1
     mass = (np.sqrt(np.pi) * width) ** axes
     return ufl.exp(-sum(offset[i] ** 2 for i in range(axes))), mass, mass / 2 ** (axes / 2)

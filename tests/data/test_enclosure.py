@@ -8,8 +8,10 @@ from adaptpp import Raster, Shape
 from adaptpp.backend.symbolic import flatten
 from adaptpp.data import reference
 from adaptpp.data.enclosure import Enclosure
+from adaptpp.data.identity import Map
 from adaptpp.data.pieces import Pieces
-from adaptpp.data.pointwise import Pixels, Pointwise
+from adaptpp.data.pointwise import Pointwise
+from adaptpp.data.terminals import Pixels
 from adaptpp.data.values import evaluate
 from adaptpp.forms.expressions import FUNCTIONS, parse
 from adaptpp.readers.domains import load_domain
@@ -45,7 +47,7 @@ def enclosed(request):
     generator, dimension, count = np.random.default_rng(8), geometry.dimension, 1500
     position = ufl.SpatialCoordinate(geometry.mesh)
     values = generator.normal(size=(37, 45, 11)[:dimension]).round().repeat(2, axis=1)
-    raster = Pixels.of(Raster(values, geometry.box), geometry)
+    raster = Pixels.of(Raster(values, geometry.box), Map(geometry))
     data = Pointwise(flatten(*(parse(text, "f")(position) for text in FORMULAS), raster), geometry)
     centres = generator.dirichlet(np.ones(dimension + 1), (count, 1))
     offsets = generator.dirichlet(np.full(dimension + 1, 0.3), (count, dimension + 1)) - centres

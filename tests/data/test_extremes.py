@@ -9,6 +9,7 @@ from adaptpp.backend.local import from_cells, piecewise_constant, space_of
 from adaptpp.data import bernstein, reference
 from adaptpp.data.curved import CurvedCells
 from adaptpp.data.extremes import extremes, largest_magnitudes, polynomial_extremes, roughness
+from adaptpp.data.identity import Map
 from adaptpp.data.jumps import possible_jumps
 from adaptpp.data.mapping import CurvedMap
 from adaptpp.data.pointwise import Pointwise
@@ -84,7 +85,7 @@ def test_polynomial_extremes_hold_the_values_of_other_formulas(geometry):
 
 def test_the_axes_along_which_each_component_may_jump(geometry):
     x, y = ufl.SpatialCoordinate(geometry.mesh)
-    layers = Pixels.of(Raster([[1, 1], [2, 2]], geometry.box), geometry)
+    layers = Pixels.of(Raster([[1, 1], [2, 2]], geometry.box), Map(geometry))
     by_cell = piecewise_constant(geometry.mesh, np.arange(geometry.count, dtype=float))
     expected = {
         ufl.conditional(y > 0.3, x, 2): {1},

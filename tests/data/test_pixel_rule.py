@@ -9,6 +9,7 @@ from adaptpp import Case, Mean, Raster, Shape, adapt
 from adaptpp.backend.local import piecewise_constant
 from adaptpp.data import reference
 from adaptpp.data.enclosed import enclose_moments
+from adaptpp.data.identity import Map
 from adaptpp.data.pixel_moments import pixel_moments, round_off
 from adaptpp.data.pointwise import Pointwise
 from adaptpp.data.squares import square_integrals
@@ -98,7 +99,7 @@ def test_formulas_of_fine_rasters_are_integrated_within_small_bounds():
     b = np.kron(coarse, np.ones((12, 32)))
     truths = formulas(x, y, a, b, x, np, np.where)
 
-    rasters = [Pixels.of(Raster(values, geometry.box), geometry) for values in (fine, coarse)]
+    rasters = [Pixels.of(Raster(values, geometry.box), Map(geometry)) for values in (fine, coarse)]
     right = piecewise_constant(geometry.mesh, is_right.astype(float))
     position = ufl.SpatialCoordinate(geometry.mesh)
     test = reference.lagrange(2, 2)
@@ -117,7 +118,7 @@ def test_formulas_of_fine_rasters_are_integrated_within_small_bounds():
 def test_a_formula_that_does_not_separate_keeps_true_bounds():
     geometry = load_domain(Shape("square", 2)).geometry
     values = np.random.default_rng(2).uniform(1, 2, (400, 400))
-    raster = Pixels.of(Raster(values, geometry.box), geometry)
+    raster = Pixels.of(Raster(values, geometry.box), Map(geometry))
     x = ufl.SpatialCoordinate(geometry.mesh)[0]
     borders = np.arange(401) / 400
     growth = (np.exp(values * borders[1:]) - np.exp(values * borders[:-1])) / values

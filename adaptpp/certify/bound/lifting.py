@@ -22,9 +22,10 @@ from ...backend.symbolic import flatten, gradient
 from ...binding.conditions import BoundaryPart
 from ...data import reference
 from ...data.enclosed import enclose_integrals
-from ...data.pointwise import Given, Pointwise
+from ...data.pointwise import Pointwise
 from ...data.simplices import EDGE_CORNERS, Simplices
 from ...data.squares import RTOLS
+from ...data.terminals import Given
 from ..failure import NoBoundError
 from ..statement.statement import Statement
 

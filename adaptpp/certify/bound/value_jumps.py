@@ -17,11 +17,12 @@ from ...backend.symbolic import flatten, gradient
 from ...data import reference
 from ...data.enclosure import Enclosure
 from ...data.extremes import roughness
-from ...data.pointwise import Given, Pointwise
+from ...data.pointwise import Pointwise
 from ...data.sampling import round_off
 from ...data.simplices import Simplices
 from ...data.squares import square_integrals
 from ...data.subdivision import Findings, by_owner, subdivide
+from ...data.terminals import Given
 from ..failure import NoBoundError
 from .continuity import DEGREE, allowed_jump, is_one_formula
 from .lifting import edges_of

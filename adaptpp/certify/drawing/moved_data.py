@@ -11,8 +11,8 @@ from ...backend.algebra import terms
 from ...backend.parallel import anywhere
 from ...backend.symbolic import expand, gradient
 from ...data.extremes import extremes, roughness
-from ...data.pointwise import Pixels, Uncertain
 from ...data.simplices import Simplices
+from ...data.terminals import Pixels, Uncertain
 from ...mesh.domain import Domain
 from ..failure import NoBoundError
 from .motion import Motion

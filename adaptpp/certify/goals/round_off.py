@@ -11,8 +11,8 @@ from ...backend.internals import cell_values
 from ...backend.parallel import largest, total
 from ...data.extremes import extremes
 from ...data.jumps import possible_jumps
-from ...data.pointwise import Pixels
 from ...data.simplices import Simplices
+from ...data.terminals import Pixels
 from ..estimated import Estimated
 from ..statement.statement import Statement
 from .dual import Dual
