@@ -23,6 +23,7 @@ from .method.solve import solve
 from .output.facts import titled
 from .output.notices import noting_warnings
 from .readers.cases import load_case
+from .readers.parameters import warn_of_unused
 from .result import Result
 from .session import Session
 from .strategy.level import Level, Stopwatch, add_level, require_finite
@@ -183,7 +184,10 @@ def _settings(case: CaseOrName, given: dict[str, Any]) -> Options:
 
 
 def _loaded(case: CaseOrName) -> Case:
-    return case if isinstance(case, Case) else load_case(case)
+    if not isinstance(case, Case):
+        return load_case(case)
+    warn_of_unused(case)
+    return case
 
 
 def _warn_unless_done(result: Result, options: Options) -> None:

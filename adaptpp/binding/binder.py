@@ -1,6 +1,7 @@
 """From a user's field to UFL on a domain."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..backend.parallel import Comm, anywhere
 from ..case.exceptions import InputError
 from ..case.fields import Field
 from ..case.weights import rows
-from ..forms.expressions import parse
+from ..forms.expressions import ParameterValues, parameter_values, parse
 from ..mesh.domain import Domain
 from ..mesh.tags import UNTAGGED, Tags
 from .functions import Solved, transferred
@@ -51,6 +52,10 @@ class Binder:
         self.transfers: list[str] = []
         self._moved: dict[Function, Expr] = {}
 
+    @cached_property
+    def _parameter_values(self) -> ParameterValues:
+        return parameter_values(self.parameters)
+
     @property
     def conforming(self) -> list[Function]:
         """The transferred functions that were continuous, or for a vector its normal component."""
@@ -65,7 +70,7 @@ class Binder:
         if isinstance(field, Expr):
             return self._expression(field, name)
         if isinstance(field, str):
-            return self.bind(parse(field, name, self.parameters), name)
+            return self.bind(parse(field, name, self._parameter_values), name)
         if isinstance(field, Real) and not isinstance(field, bool):
             if not np.isfinite(float(field)):
                 raise InputError(f"{name} is {field}. Give a finite number.")

@@ -166,9 +166,9 @@ def _is_marked(grid: Grid, mark: float) -> np.ndarray:
     common mark, are printed with any number of digits.
     """
     tolerance = 1e-5 if abs(mark) > 1e29 else float(SINGLE_PRECISION.eps)
+    if np.issubdtype(grid.stored_as, np.integer):
+        tolerance = 0
     low, high = sorted([mark * (1 - tolerance), mark * (1 + tolerance)])
-    if np.dtype(grid.stored_as).kind in "iu" and abs(mark) < 2**53:
-        low = high = mark
     marked = (grid.values >= low) & (grid.values <= high)
     if grid.stored_as is np.float16:
         with np.errstate(over="ignore"):

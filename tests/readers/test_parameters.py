@@ -41,6 +41,11 @@ def test_python_takes_the_same_formulas():
     assert adapt(case, levels=1).history["flux_total"][0] == pytest.approx(9)
 
 
+def test_python_is_warned_of_an_unused_parameter():
+    with pytest.warns(UserWarning, match="uses the parameter 'b'"):
+        adapt(Case(Poisson(), SQUARE, source="a", parameters={"a": 1, "b": 2}), levels=1)
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [("rian=1", "Did you mean 'rain'"), ("rain=1,5", "with a point"), ("rain", "like rate=2.5")],
