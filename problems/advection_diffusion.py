@@ -11,7 +11,6 @@ class AdvectionDiffusion(Equation):
     """-div(A grad u) + velocity . grad u = f."""
 
     velocity: Field = field(kw_only=True)
-    bounded = True
 
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> Form:
         return self.constitutive(q, u, p) + (div(q) + dot(self.velocity, self.gradient(q))) * v * dx

@@ -10,7 +10,5 @@ from adaptpp import Equation
 class Poisson(Equation):
     """-div(A grad u) = f."""
 
-    bounded = True
-
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> Form:
         return self.constitutive(q, u, p) + div(q) * v * dx

@@ -11,7 +11,6 @@ class Reaction(Equation):
     """-div(A grad u) + rate u = f."""
 
     rate: Field = 1.0
-    bounded = True
 
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> Form:
         return self.constitutive(q, u, p) + (div(q) + self.rate * u) * v * dx

@@ -7,9 +7,7 @@ from ufl import Form, div, dx, inner
 from ufl.core.expr import Expr
 
 from .fields import Field
-from .weights import energy as energy
-from .weights import inverse
-from .weights import weighted as weighted
+from .weights import inverse, weighted
 
 
 @dataclass(frozen=True)
@@ -29,8 +27,7 @@ class Equation:
     boundary conditions."""
 
     bounded: ClassVar[bool] = False
-    """Whether the PDE is -div(A grad u) + b . grad u + c u = f, for which the bound is proved.
-    It counts only in the class that defines `form`."""
+    """It has no effect, and is accepted for older plugins. What is proved is read from the form."""
 
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> Form:
         """The weak form with test functions p and v, without source and boundary terms."""
