@@ -147,7 +147,7 @@ def test_a_raster_is_read_at_the_curved_position(tmp_path):
     """It is 1 beyond x = 0.95, in a cap of which the polygon has less than half."""
     raster = Raster((np.arange(40) == 39)[None] * 1.0, [(-1, -1), (1, 1)])
     problem = problem_on(pipe(tmp_path).mesh, source=raster)
-    source = Pointwise(problem.source, problem.geometry)
+    source = Pointwise(problem.loads.volume, problem.geometry)
     found = enclose_moments(source, problem.geometry.cells, 4, reference.lagrange(2, 0), 1e-3)
     area = quad(lambda x: 2 * (1 - x * x) ** 0.5, 0.95, 1)[0]
     assert abs(found.values.sum() - area) <= found.errors.sum() < area / 5

@@ -14,8 +14,7 @@ from ..data.simplices import Simplices
 from ..mesh.domain import Domain
 from ..mesh.slits import slit
 from .binder import Binder, assign, uncovered
-from .conditions import KINDS
-from .conditions import BoundaryPart as BoundaryPart
+from .conditions import KINDS, BoundaryPart
 from .layout import Layout
 from .side import Side
 

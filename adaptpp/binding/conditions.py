@@ -131,22 +131,6 @@ class BoundaryPart:
         transfer = mapping.surface * mapping.pulled(self.transfer)
         return replace(self, data=mapping.surface * data, transfer=transfer)
 
-    # Kept for certify/ until it reads the properties above.
-    @property
-    def is_dirichlet(self) -> bool:
-        return self.value is not None
-
-    @property
-    def total(self) -> Expr | None:
-        return self.outflow if isinstance(self, Conductor) else None
-
-    def as_flux(self) -> "BoundaryPart":
-        if isinstance(self, SolvedConductor):
-            return Conductor(
-                self.name, self.facets, self.outflow, self.component, transfer=self.transfer
-            )
-        return self
-
 
 class GivenValue(BoundaryPart):
     """u = data."""

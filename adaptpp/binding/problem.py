@@ -21,7 +21,7 @@ from ..mesh.domain import Domain
 from .conditions import BoundaryPart, Conductor
 from .diffusion import Diffusion
 from .layout import Layout
-from .loads import DiscLoad, FacetLoad, Loads
+from .loads import Loads
 from .pde import PDE
 
 
@@ -209,43 +209,3 @@ class Problem:
     @property
     def geometry(self) -> Geometry:
         return self.domain.geometry
-
-    # Kept until the last callers read the objects above.
-
-    settled = with_conductor_values
-
-    @property
-    def floats(self) -> bool:
-        return self.has_free_constant
-
-    @property
-    def has_pressure(self) -> bool:
-        return self.pde.has_pressure
-
-    @property
-    def boundary(self) -> tuple[BoundaryPart, ...]:
-        return self.conditions
-
-    @property
-    def open_boundary(self) -> list[BoundaryPart]:
-        return [part.as_flux() for part in self.conditions if not part.has_given_value]
-
-    @property
-    def source(self) -> Expr:
-        return self.loads.volume
-
-    @property
-    def source_without_discs(self) -> Expr:
-        return self.loads.density
-
-    @property
-    def wells(self) -> tuple[DiscLoad, ...]:
-        return self.loads.discs
-
-    @property
-    def sheet(self) -> FacetLoad | None:
-        return self.loads.facet
-
-    @property
-    def step(self) -> np.ndarray | None:
-        return None if self.loads.jump is None else self.loads.jump.values

@@ -48,10 +48,6 @@ class Region:
         shares = found.errors / size
         return Region(Number(1 / size) * weight, simplices, shares, total(comm, shares))
 
-    @property
-    def doubt(self) -> float:  # kept for certify/
-        return self.error_bound
-
     def moments(self, test: Element) -> np.ndarray:
         """The density's integrals against a basis, as (simplices, basis), with a sum of one.
 

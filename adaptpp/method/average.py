@@ -59,8 +59,3 @@ def averaged(problem: Problem, theta: Function) -> Function:
     """A function near theta that is continuous, but for the problem's given jumps. Collective."""
     averaging = Averaging(problem, theta)
     return averaging.function(averaging.means())
-
-
-def step_function(problem: Problem) -> Function:  # kept for certify/
-    assert problem.loads.jump is not None
-    return problem.loads.jump.function(problem.mesh, problem.shape)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from ufl.core.expr import Expr
+from firedrake import Function
 
 from ..backend.parallel import largest, root_of_total, total
 from ..binding.checks import require_finite
@@ -37,56 +37,34 @@ def oscillation(
     The oscillation of the boundary data is added, and the part of the flux that a rough diffusion
     leaves uncertain.
     """
-    residual, source = balance_residual(problem, solution.q, post.nu)
-    degree = post.nu.ufl_element().degree()
-    integrals = balance_integrals(problem, residual, degree, indicators, source=source)
-    norms = _dual_norms(problem, integrals, degree, _negligible(problem, indicators))
+    negligible = _negligible(problem, indicators)
+    integrals = _residual_integrals(problem, solution.q, post.nu, negligible)
+    norms = _dual_norms(problem, integrals, post.nu.ufl_element().degree(), negligible)
     squares = problem.norm_weights * norms**2 + indicators.boundary_oscillation
     squares += mixing(problem.diffusion) * indicators.flux_energy
     return Oscillation(squares, integrals)
 
 
-def by_bubbles(
-    problem: Problem, residual: SquareIntegrals, degree: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Two terms that bound (r, v - mean v)_K / |A^1/2 grad v|_K, up to quadrature's slack.
-
-    A flux inside the cell carries the projection of r, and Poincare's inequality takes the rest.
-    """
-    diffusion = problem.diffusion
-    projection = residual.projection[..., 0]
-    bubbles = bubble_norms(projection, degree, problem.geometry.cells, diffusion.floor)
-    return bubbles, diffusion.poincare * np.sqrt(residual.beyond_degree)
-
-
-def balance_integrals(
-    problem: Problem,
-    residual: Expr,
-    degree: int,
-    indicators: Indicators,
-    top_degree: int = 0,
-    source: Expr = None,
+def _residual_integrals(
+    problem: Problem, q: Function, nu: Function, negligible: float
 ) -> SquareIntegrals:
-    """The integrals of a residual of the balance on each cell, with the exact discs added.
+    """Those of f - L(q_h, nu_h) on each cell, with its projection onto the degree of nu.
 
-    Args:
-        residual: Its source is `problem.loads.density`.
-        degree: That onto which it is projected.
-        indicators: Quadrature need not resolve what is far below their eta.
-        top_degree: That of the polynomials in it, if it is higher.
-        source: Its part that is data. Of a nonlinear residual, only that is enclosed.
+    Quadrature need not resolve what adds less than `negligible` to a cell's indicator. Of a
+    nonlinear residual, only the source is enclosed.
     """
+    residual, source = balance_residual(problem, q, nu)
+    degree = nu.ufl_element().degree()
     comm = problem.comm
     cells = problem.geometry.cells
     diffusion = problem.diffusion
-    negligible = _negligible(problem, indicators)
     # A cell's mean acts across the whole domain, so it is needed more precisely than the rest.
     mean_measure = total(comm, cells.measures) / problem.domain.cell_count
     integral_noise = negligible * np.sqrt(diffusion.least / mean_measure) / problem.geometry.length
     integrals = square_integrals(
         residual,
         cells,
-        max(degree, top_degree),
+        degree,
         noise=negligible / np.sqrt(cells.measures) / diffusion.poincare,
         projection_degree=0 if problem.shape else degree,
         guide=None if problem.traits.is_linear else source,
@@ -108,9 +86,13 @@ def _dual_norms(
     norms = weights * (norms + slack)
     if problem.diffusion.floor.ndim == 1 or problem.shape:
         return norms
-    # Poincare's constant is that of the worst direction, in which the residual may not vary.
-    means = np.abs(integrals.integrals[:, 0]) / np.sqrt(problem.geometry.cells.measures)
-    carried = weights * means + sum(by_bubbles(problem, integrals, degree))
+    # Poincare's constant is that of the worst direction, in which the residual may not vary. So a
+    # flux inside the cell may carry its projection, and the inequality takes only the rest.
+    cells = problem.geometry.cells
+    means = np.abs(integrals.integrals[:, 0]) / np.sqrt(cells.measures)
+    bubbles = bubble_norms(integrals.projection[..., 0], degree, cells, problem.diffusion.floor)
+    rest = problem.diffusion.poincare * np.sqrt(integrals.beyond_degree)
+    carried = weights * means + bubbles + rest
     return np.where(is_hidden, norms, np.minimum(norms, carried))
 
 

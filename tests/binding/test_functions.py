@@ -44,7 +44,7 @@ def test_any_element_arrives_whole():
     problem = problem_on(source=lambda x: field[0] + x[0] * field[1])
     x, y = problem.geometry.vertices.mean(axis=1).T
     np.testing.assert_allclose(
-        sample(problem.source, problem.geometry.cells)[:, 0, 0], 1 - y + x**2
+        sample(problem.loads.volume, problem.geometry.cells)[:, 0, 0], 1 - y + x**2
     )
     assert problem.caveats == ("source is transferred from another mesh",)
 
@@ -80,7 +80,7 @@ def test_what_lies_outside_is_refused():
 
 def signature(source, **data):
     problem = problem_on(source=source, **data)
-    return (problem.source * ufl.dx(problem.mesh)).signature()
+    return (problem.loads.volume * ufl.dx(problem.mesh)).signature()
 
 
 def test_no_number_in_a_formula_or_a_function_changes_the_kernel():

@@ -30,7 +30,8 @@ def test_the_source_is_derived_from_the_form_even_by_parts():
     problem = problem_on(equation=ByParts(3.0), exact=lambda x: x[0] ** 2 * x[1])
     x, y = problem.geometry.vertices.mean(axis=1).T
     np.testing.assert_allclose(
-        sample(problem.source, problem.geometry.cells)[:, 0, 0], -6 * y + 2 * x * y + 2 * x**2 * y
+        sample(problem.loads.volume, problem.geometry.cells)[:, 0, 0],
+        -6 * y + 2 * x * y + 2 * x**2 * y,
     )
 
 

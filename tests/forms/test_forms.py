@@ -47,7 +47,7 @@ def second(term, **options):
     ],
 )
 def test_standard_forms_are_known_however_they_are_typed(equation):
-    assert problem_on(equation=equation).balance.is_standard
+    assert problem_on(equation=equation).traits.is_standard
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_standard_forms_are_known_however_they_are_typed(equation):
     ],
 )
 def test_other_forms_are_not_standard_whatever_their_values(equation):
-    assert not problem_on(equation=equation).balance.is_standard
+    assert not problem_on(equation=equation).traits.is_standard
 
 
 def test_the_law_and_its_tangent_are_read_from_the_form():
@@ -144,6 +144,15 @@ def test_a_law_that_sees_only_a_symmetric_flux_is_refused():
 
     with pytest.raises(InputError, match="symmetric part of q"):
         solve(problem_on(equation=Symmetric()), "BDM", 1)
+
+
+def test_a_switch_that_a_ds_term_would_average_is_warned_of():
+    class Leaky(Reaction):
+        def form(self, q, u, p, v):
+            return self.constitutive(q, u, p) + div(q) * v * dx + self.rate * u * v * ds
+
+    with pytest.warns(UserWarning, match="rate jumps"):
+        problem_on(equation=Leaky(rate="1 if x > 0.999 else 0"))
 
 
 def test_a_vector_constant_may_be_given_by_material():
