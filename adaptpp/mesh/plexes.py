@@ -12,6 +12,7 @@ from petsctools import get_external_packages
 from ..backend import internals
 from ..backend.internals import CELL_LABEL, FACET_LABEL
 from ..backend.parallel import Comm, largest, total
+from ..backend.petsc_code import call_petsc
 from ..backend.types import Mesh, Plex
 from .arrays import MeshArrays
 from .celldata import BASE, CellTable, tabulate
@@ -142,7 +143,7 @@ def cell_vertices(plex: Plex) -> np.ndarray:
     """(cells, vertices of a cell), as points of the DMPlex. Collective."""
     _, cell_count = plex.getHeightStratum(0)
     vertices = np.empty((cell_count, plex.getDimension() + 1), PETSc.IntType)
-    internals.call_petsc(CELL_VERTICES, "cell_vertices", communicator(plex), plex, vertices)
+    call_petsc(CELL_VERTICES, "cell_vertices", communicator(plex), plex, vertices)
     return vertices
 
 
