@@ -31,8 +31,10 @@ def painted(view, pieces):
     """The painting, its field, and the points of space that its pixels show."""
     whole = survey(pieces, SELF)
     (found,) = paint([view], pieces, whole, SELF)
-    quantity, (rows, columns) = whole.quantities[0], np.nonzero(found.inside)
-    values = quantity.low + found.fraction(0)[found.inside].astype(float) * (quantity.high - quantity.low)
+    quantity = whole.quantities[0]
+    fractions = found.fraction(0)[found.inside].astype(float)
+    values = quantity.low + fractions * (quantity.high - quantity.low)
+    rows, columns = np.nonzero(found.inside)
     seen = np.column_stack([columns + 0.5, rows + 0.5, found.layers[DEPTH][found.inside]])
     return found, values, view.box[0] + (seen - view.shift) @ np.linalg.pinv(view.matrix)
 

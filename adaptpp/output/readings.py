@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backend.parallel import largest, total
+from ..backend.parallel import largest, smallest, total
 from ..case.columns import Row
 from ..strategy.level import Level
+from ..strategy.obstacles import nothing_flows
 
 FLOW_PREFIX = "flux_"
 PROBE_PREFIX = "nu_at_"
@@ -29,16 +30,25 @@ def round_off_columns(level: Level) -> list[str]:
     """The flows and probes that are zero but for round-off. Collective.
 
     A flow is compared with the sum of the flows through all facets, as the round-off of every
-    cell's balance leaves through the boundary. A probe is compared with the greatest value.
+    cell's balance leaves through the boundary. To that is added the flow which the size of u_h
+    would drive, for u may be far from zero, as in kelvin. A probe is compared with that size.
     """
     problem = level.problem
     suffixes = problem.layout.suffixes
     flow_sizes = total(problem.comm, np.abs(level.solution.flows).sum(axis=1))
     values = np.abs(level.post.nu.dat.data_ro).reshape(-1, len(suffixes))
     value_sizes = np.array([largest(problem.comm, component) for component in values.T])
+    cells = problem.geometry.cells
+    # With the worst conductor, a true flow through an insulator is not taken for round-off.
+    conductance = smallest(
+        problem.comm, problem.diffusion.least * cells.measures / cells.diameters**2
+    )
+    flow_sizes += value_sizes * conductance * problem.domain.cell_count**0.5
     if problem.layout.is_vector:  # its components share their units, unlike species
         flow_sizes[:] = flow_sizes.max()
         value_sizes[:] = value_sizes.max()
+    if nothing_flows(level):  # then the flows through the facets are round-off themselves
+        flow_sizes[:] = np.inf
 
     columns = []
     for prefix, sizes in ((FLOW_PREFIX, flow_sizes), (PROBE_PREFIX, value_sizes)):

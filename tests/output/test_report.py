@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from adaptpp import Case, InputError, Shape, adapt
+from adaptpp import Case, Dirichlet, InputError, Shape, adapt
 from adaptpp.case.options import Options
 from adaptpp.cli.main import main
 from adaptpp.loop import run
@@ -73,6 +73,14 @@ def test_the_report_has_the_case_and_its_results_with_names_as_text(tmp_path):
 def test_the_report_names_the_sides_of_a_shape(tmp_path):
     adapt(LOAD, levels=1, output=tmp_path, fields="none")
     assert Page(tmp_path).after("bottom") == "0.25"
+
+
+@pytest.mark.parametrize(("u", "flow"), [("293", 0), ("1e-20 * y", 1e-20), ("293 + y / 1e3", 1e-3)])
+def test_only_round_off_is_reported_as_zero(tmp_path, u, flow):
+    case = Case(Poisson(), SQUARE, boundary={"*": Dirichlet(u)})
+    adapt(case, levels=1, output=tmp_path, fields="none")
+    assert float(Page(tmp_path).after("bottom")) == pytest.approx(flow, rel=1e-6, abs=0)
+    assert Page(tmp_path).after("left") == "0"
 
 
 def test_the_report_keeps_ignored_warnings_over_a_resume_and_says_what_is_estimated(tmp_path):
