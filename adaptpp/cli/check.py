@@ -21,6 +21,7 @@ from ..loop import run
 from ..output.history import observed_rate
 from ..readers.cases import built_in_cases, load_case, with_parameters
 from ..readers.domains import load_domain
+from ..readers.parameters import script_constants
 from ..readers.plugins import find_plugin
 from .manufactured import manufactured
 
@@ -52,7 +53,7 @@ def check(
         parameters: Values in place of the case's own.
     """
     case = with_parameters(_case(target), parameters or {})
-    problem = bind(case, load_domain(case.mesh))
+    problem = bind(case, load_domain(case.mesh, constants=script_constants(case)))
     contradictions = _contradictions(problem.physical)
     if contradictions:
         return False, "\n".join(contradictions)

@@ -26,32 +26,44 @@ class Elements:
         groups: The group of each element, or NO_GROUP.
         names: The groups that each name stands for.
         data: Arrays with a row for each element, which holds NaN if it gives no value.
+        missing: For a group of a script that lists an entity which does not exist, that entity.
     """
 
     vertices: np.ndarray
     groups: np.ndarray
     names: dict[str, list[int]] = field(default_factory=dict)
     data: dict[str, np.ndarray] = field(default_factory=dict)
+    missing: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Model:
     """What is known of the CAD model behind a mesh.
 
-    `distance` is the greatest that was found between the two, and `share` the greatest ratio of a
-    facet's distance to its cell's height. `entities` describes the groups that adaptpp has named.
+    Args:
+        distance: The greatest of the curved cells' distances from it.
+        share: The greatest of their slopes.
+        entities: What and where each group is that adaptpp has named.
+        unit: That of the lengths, if they come from a STEP file.
+        as_released: Whether it is meshed as for the checkpoints of release c1b67b4.
+        constants: The numbers that the case has given to the script.
     """
 
     distance: float
     share: float
     entities: dict[str, str]
     unit: str | None
-    as_released: bool = False  # meshed as for the checkpoints of release c1b67b4
+    as_released: bool = False
+    constants: dict[str, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
         near = f"within about {self.distance:.1e} of" if self.distance else "exactly on"
         text = f"the mesh lies {near} the CAD model"
-        return f"{text}, with lengths in {self.unit}" if self.unit else text
+        if self.constants:
+            text += " for " + ", ".join(f"{name} = {x:g}" for name, x in self.constants.items())
+        if self.unit:
+            text += f", with lengths in {self.unit}"
+        return text
 
 
 @dataclass

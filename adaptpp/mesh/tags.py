@@ -26,12 +26,14 @@ class Tags:
         names: The group that each name stands for. Output calls a group by its first name.
         aliases: Further names that input may use.
         rest: The value of a cell that has none. Checkpoints may leave the material 0 unlabelled.
+        missing: As in `Elements`. Input may not use these groups.
     """
 
     values: dict[int, list[int]]
     names: dict[str, int] = field(default_factory=dict)
     aliases: dict[str, int] = field(default_factory=dict)
     rest: int = UNTAGGED
+    missing: dict[int, str] = field(default_factory=dict)
 
     def title(self, group: int) -> str:
         """What output calls the group. `find` leads back from it."""
@@ -46,7 +48,14 @@ class Tags:
     def find(self, key: object, kind: str) -> int:
         """The group with the given name or number. `kind` is what messages call it."""
         if str(key) in self._groups_by_key:
-            return self._groups_by_key[str(key)]
+            group = self._groups_by_key[str(key)]
+            if group in self.missing:
+                raise InputError(
+                    f"the {kind} {key!r} lists {self.missing[group]}, which the drawing does not "
+                    "have, so a part of it may be lost. Correct its Physical group in the script: "
+                    "a Boolean operation changes the numbers."
+                )
+            return group
         if str(key) in self.names:
             raise InputError(
                 f"the mesh names the {kind} {key!r}, but that has no elements. Export the mesh "
@@ -113,7 +122,7 @@ def label(elements: Elements) -> Labelled:
             values[group].append(value)
     names = _name_groups(elements.names, values)
     rest = 0 if 0 in members and (labels != UNTAGGED).all() else UNTAGGED
-    return Labelled(simplices, labels, Tags(values, names, rest=rest))
+    return Labelled(simplices, labels, Tags(values, names, rest=rest, missing=elements.missing))
 
 
 def split_by_value(items: np.ndarray, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:

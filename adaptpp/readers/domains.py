@@ -21,11 +21,13 @@ def load_domain(
     source: Any,
     straighten: Callable[[], bool] = lambda: False,
     as_released: Callable[[], bool] = lambda: False,
+    constants: dict[str, float] | None = None,
 ) -> Domain:
     """From a Firedrake mesh, a function that makes one, a shape or a file.
 
     The first rank asks `straighten` whether a mesh file is to lose its curves, and
-    `as_released` whether a drawing is to be meshed as release c1b67b4 did.
+    `as_released` whether a drawing is to be meshed as release c1b67b4 did. The `constants` are
+    numbers for a script.
     """
     if callable(source) and not isinstance(source, MeshGeometry):
         source = source()
@@ -39,7 +41,7 @@ def load_domain(
         source = MeshFile(source)
     if isinstance(source, MeshFile):
         arrays = on_first_rank(
-            COMM_WORLD, lambda: mesh_files.read(source, straighten(), as_released())
+            COMM_WORLD, lambda: mesh_files.read(source, straighten(), as_released(), constants)
         )
         return distribute(arrays)
     raise InputError(

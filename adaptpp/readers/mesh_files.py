@@ -47,13 +47,18 @@ ENDINGS: dict[Reader, tuple[str, ...]] = {
 }
 
 
-def read(source: MeshFile, straighten: bool = False, as_released: bool = False) -> MeshArrays:
+def read(
+    source: MeshFile,
+    straighten: bool = False,
+    as_released: bool = False,
+    constants: dict[str, float] | None = None,
+) -> MeshArrays:
     path = Path(source.path)
     try:
         with path.open("rb") as file:
             start = file.read(200)
         if path.suffix.lower() in CAD_ENDINGS:
-            return mesh_model(source, as_released)
+            return mesh_model(source, as_released, constants)
         contents = _contents(_reader_for(path, start), path)
         number_groups(contents, source)
         return assemble(contents, straighten)

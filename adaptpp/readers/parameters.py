@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,38 @@ from ufl.core.expr import Expr
 
 from ..case.case import Case
 from ..case.exceptions import InputError, listed, warn
+from ..case.meshfile import MeshFile
+from ..forms.expressions import parameter_values
 from ..forms.syntax import names_in
+from .cad.scripts import check_source
 
 
 def unused_parameters(case: Case) -> list[str]:
     """Those that no formula and no script names, directly or through another parameter."""
     if not case.parameters:
         return []
-    used = _names_in_mesh(case.mesh)
+    return _unused_beside(case, set(_constants_of(case.mesh)))
+
+
+def script_constants(case: Case) -> dict[str, float]:
+    """The values of the parameters that the case's script names in a DefineConstant."""
+    defaults = _constants_of(case.mesh) if case.parameters else {}
+    names = [name for name in case.parameters if name in defaults]
+    if not names:
+        return {}
+    values = parameter_values(case.parameters)
+    only_for_script = _unused_beside(case, set())
+    for name in names:
+        # A film coefficient h and a script's mesh size h have nothing to do with each other.
+        if name not in only_for_script and values[name] != defaults[name]:
+            warn(
+                f"the parameter {name} = {values[name]:g} is used in formulas, and also replaces "
+                f"the {name} of the script's DefineConstant. If they are two things, rename one."
+            )
+    return {name: values[name] for name in names}
+
+
+def _unused_beside(case: Case, used: set[str]) -> list[str]:
     for value in _values(case):
         if isinstance(value, str):
             used |= _names_in_text(value)
@@ -91,5 +117,11 @@ def _names_in_text(text: str) -> set[str]:
         return set()
 
 
-def _names_in_mesh(mesh: Any) -> set[str]:
-    return set()
+def _constants_of(mesh: Any) -> dict[str, float | None]:
+    path = mesh.path if isinstance(mesh, MeshFile) else mesh
+    if not isinstance(path, str | PathLike) or Path(path).suffix.lower() != ".geo":
+        return {}
+    try:
+        return check_source(Path(path)).constants
+    except (InputError, OSError):  # it is refused, under its own name, when it is meshed
+        return {}

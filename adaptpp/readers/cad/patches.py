@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...data import bernstein
-from ..formats.gmsh_elements import COMPLETE
+
+SIMPLEX_TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers for a straight line, triangle and tetrahedron
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def points_of(model: Any) -> np.ndarray:
 
 
 def simplices_of(model: Any, rank: int, tag: int) -> np.ndarray:
-    nodes = model.mesh.getElementsByType(COMPLETE[rank][0], tag)[1]
+    nodes = model.mesh.getElementsByType(SIMPLEX_TYPES[rank], tag)[1]
     return np.sort(nodes.astype(int).reshape(-1, rank + 1), axis=1)
 
 

@@ -1,158 +1,209 @@
 """Gmsh's process. It reads request.json in the folder that it is given, and answers there.
 
-mesh.msh is the straight mesh, curved.npz has the cells to bend, and answer.json the rest.
+mesh.msh is the straight mesh, arrays.npz has the cells to bend and the outer facets, and
+answer.json has the rest, or else why there is no mesh.
 """
 
 import json
+import re
 import signal
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .bending import bend, snap
-from .entities import identify
+from .bodies import import_bodies
+from .entities import Drawing, identify
+from .patches import SIMPLEX_TYPES, points_of, simplices_of
+from .request import KINDS, Answer, RefusalError, Request
+from .sizes import PER_CIRCLE, set_sizes
 
-KINDS = ("point", "curve", "surface", "volume")
-PER_CIRCLE = 12
-GRADING = 0.5  # how fast the size grows away from a spot that is mended
-
-
-class RefusalError(Exception):
-    """Its text is the whole message."""
+MAX_WARNINGS = 5
+MISSING = re.compile(r"[Uu]nknown (\w+ -?\d+) in physical (point|curve|surface|volume) (\d+)")
 
 
 def main(folder: Path) -> None:
-    request = json.loads((folder / "request.json").read_text())
-    signal.alarm(int(request["time_limit"]) + 10)  # in case the parent is killed
+    request = Request(**json.loads((folder / "request.json").read_text()))
+    signal.alarm(int(request.time_limit) + 10)  # in case the parent is killed
     try:
         import gmsh
     except (ImportError, OSError) as error:
         answer: dict[str, Any] = {"missing": str(error)}
     else:
         try:
-            answer = _mesh(gmsh, request, folder)
+            answer = asdict(_answer(gmsh, request, folder))
         except RefusalError as error:
             answer = {"error": str(error)}
         except Exception as error:  # Gmsh raises no narrower kind
-            errors = [line[6:].strip() for line in gmsh.logger.get() if line.startswith("Error")]
+            errors = _logged(gmsh, "Error")
             answer = {"failure": errors[0] if errors else str(error)}
     (folder / "answer.json").write_text(json.dumps(answer))
 
 
-def _mesh(gmsh: Any, request: dict[str, Any], folder: Path) -> dict[str, Any]:
-    model, option = gmsh.model, gmsh.option
+def _answer(gmsh: Any, request: Request, folder: Path) -> Answer:
+    model = gmsh.model
+    warnings = _open(gmsh, request)
+    dimension = model.getDimension()
+    if dimension < 2:
+        raise RefusalError("it has no surface or volume. Add one to its curves.")
+    named = _name_entities(model, dimension)
+    drawing = identify(model, dimension)
+    _generate(gmsh, request, drawing)
+    if not request.as_released:
+        snap(drawing)
+    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 0}.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+    gmsh.write(str(folder / "mesh.msh"))
+    logged = _logged(gmsh, "Warning")
+
+    bent = bend(drawing, request.orders[dimension - 2], request.as_released)
+    scaling = gmsh.option.getNumber("Mesh.ScalingFactor")
+    points = points_of(model)
+    axes = _axes(points[np.unique(simplices_of(model, dimension, -1))], dimension)
+    columns = axes + [axis for axis in range(3) if axis not in axes]
+    facets, bodies = _outer_facets(model, dimension)
+    np.savez(
+        folder / "arrays.npz",
+        simplices=bent.cells.simplices,
+        vertices=scaling * bent.cells.vertices[..., columns],
+        shifts=scaling * bent.cells.shifts[..., columns],
+        distances=scaling * bent.closeness.distances,
+        slopes=bent.closeness.slopes,
+        facets=scaling * points[facets][..., axes],
+        bodies=bodies,
+    )
+    missing = [found for line in logged for found in MISSING.findall(line)]
+    return Answer(
+        axes=axes,
+        entities={name: _described(model, *own, axes, scaling) for name, own in named.items()},
+        incomplete=[(KINDS.index(kind), int(group), entity) for entity, kind, group in missing],
+        warnings=warnings + _in_words(logged),
+        unit=gmsh.option.getString("Geometry.OCCTargetUnit").lower() or "mm",
+        round_off=scaling * drawing.round_off,
+        why_unproved=bent.why_unproved,
+    )
+
+
+def _open(gmsh: Any, request: Request) -> list[str]:
+    """Returns warnings."""
+    option = gmsh.option
     gmsh.initialize([], readConfigFiles=False, interruptible=False)
     gmsh.logger.start()
     option.setNumber("General.Terminal", 0)
     option.setNumber("Mesh.MeshSizeFromCurvature", PER_CIRCLE)
     option.setNumber("Mesh.LcIntegrationPrecision", 1e-5)  # the default takes seconds a spline
-    option.setString("Geometry.OCCTargetUnit", request["unit"])
-    if request["is_script"]:
-        gmsh.open(request["path"])
-    else:
-        _import_model(model, request["path"])
-    dimension = model.getDimension()
-    if dimension < 2:
-        raise RefusalError("it has no surface or volume. Add one to its curves.")
-    named = _name_entities(model, dimension)
+    option.setString("Geometry.OCCTargetUnit", request.unit.upper())
+    if not request.is_script:
+        return import_bodies(gmsh, request)
+    for name, value in request.constants.items():
+        gmsh.parser.setNumber(name, [value])
+    read = gmsh.merge if request.constants else gmsh.open  # opening forgets them
+    read(request.path)
+    return []
 
-    option.setNumber("General.NumThreads", 1)  # so that --resume finds the same mesh
-    option.setNumber("Mesh.ElementOrder", 1)
-    if request["size"] or request["spots"] or not len(model.mesh.getElementTypes(dimension)):
-        _set_sizes(gmsh, request["size"], np.array(request["spots"]))
-        model.mesh.clear()
-        model.mesh.generate(dimension)
-    model.mesh.setOrder(1)
-    if errors := [line for line in gmsh.logger.get() if line.startswith("Error")]:
+
+def _generate(gmsh: Any, request: Request, drawing: Drawing) -> None:
+    """A straight mesh of simplices. One that the script has made itself is kept if it will do."""
+    mesh = gmsh.model.mesh
+    dimension = drawing.dimension
+    simplices = {SIMPLEX_TYPES[dimension]}
+    gmsh.option.setNumber("General.NumThreads", 1)  # so that --resume finds the same mesh
+    for name in ("RecombineAll", "Recombine3DAll", "SubdivisionAlgorithm"):
+        gmsh.option.setNumber(f"Mesh.{name}", 0)
+    gmsh.option.setNumber("Mesh.ElementOrder", 1)
+    mesh.clearHomologyRequests()
+    mesh.setOrder(1)
+    if request.size or request.spots or set(mesh.getElementTypes(dimension)) != simplices:
+        set_sizes(gmsh, request, drawing)
+        mesh.clear()
+        mesh.generate(dimension)
+    if set(mesh.getElementTypes(dimension)) - simplices:
+        if dimension == 2:
+            mesh.splitQuadrangles(2.0)  # all whose quality is below that
+        else:
+            mesh.removeConstraints(gmsh.model.getEntities(2) + gmsh.model.getEntities(3))
+            mesh.clear()
+            mesh.generate(dimension)
+    errors = _logged(gmsh, "Error")
+    if errors:
         raise RuntimeError(errors[0])
-    _require_cells(model, dimension)
-    drawing = identify(model, dimension)
-    if not request["as_released"]:
-        snap(drawing)
-    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 0}.items():
-        option.setNumber(f"Mesh.{name}", value)
-    scaling = option.getNumber("Mesh.ScalingFactor")
-    gmsh.write(str(folder / "mesh.msh"))
-    bent = bend(drawing, request["orders"][dimension - 2], request["as_released"])
-    entities = {name: _described(model, *own, dimension, scaling) for name, own in named.items()}
-    np.savez(
-        folder / "curved.npz",
-        simplices=bent.cells.simplices,
-        vertices=scaling * bent.cells.vertices,
-        shifts=scaling * bent.cells.shifts,
-        distances=scaling * bent.closeness.distances,
-        slopes=bent.closeness.slopes,
+    for _, tag in gmsh.model.getEntities(dimension):
+        is_wanted = len(gmsh.model.getPhysicalGroupsForEntity(dimension, tag)) > 0
+        if is_wanted and not len(mesh.getElementTypes(dimension, tag)):
+            raise RuntimeError(f"{KINDS[dimension]} {tag} has no cells")
+
+
+def _logged(gmsh: Any, level: str) -> list[str]:
+    lines = (line.partition(":") for line in gmsh.logger.get())
+    return list(dict.fromkeys(text.strip() for kind, _, text in lines if kind.strip() == level))
+
+
+def _in_words(logged: list[str]) -> list[str]:
+    """Without the lines of the summary that Gmsh adds."""
+    summary = re.compile(
+        r"-+$|Mesh generation error summary|\d+ (warning|error)|Check the full log"
     )
-    return {
-        "entities": entities,
-        "round_off": scaling * drawing.round_off,
-        "why_unproved": bent.why_unproved,
-    }
+    lines = [" ".join(line.split())[:300].rstrip(".") for line in logged if not summary.match(line)]
+    shown = [f"Gmsh warns: {line}." for line in lines[:MAX_WARNINGS]]
+    if len(lines) > MAX_WARNINGS:
+        shown.append(f"Gmsh has {len(lines) - MAX_WARNINGS} more warnings. Open the file in Gmsh.")
+    return shown
 
 
-def _import_model(model: Any, path: str) -> None:
-    """Bodies that touch get common faces, so that their cells are joined."""
-    bodies = model.occ.importShapes(path, highestDimOnly=False)
-    top = max((dimension for dimension, _ in bodies), default=0)
-    bodies = model.occ.getEntities(top)
-    if len(bodies) > 1:
-        _, pieces = model.occ.fragment(bodies, [])
-        every = [piece for own in pieces for piece in own]
-        if shared := [piece for piece in every if every.count(piece) > 1]:
-            centre = ", ".join(f"{x:.6g}" for x in model.occ.getCenterOfMass(*shared[0]))
-            raise RefusalError(
-                f"two of its bodies overlap at ({centre}). Cut one out of the other."
-            )
-    model.occ.synchronize()
+def _axes(points: np.ndarray, dimension: int) -> list[int]:
+    """A section may lie in any coordinate plane."""
+    extents = np.ptp(points, axis=0)
+    if dimension == 2 and extents.min() <= 1e-10 * extents.max():
+        return [axis for axis in range(3) if axis != extents.argmin()]
+    return list(range(dimension))
+
+
+def _outer_facets(model: Any, dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of the facets that have a body on one side only, and that body's tag."""
+    facets = [np.empty((0, dimension), int)]
+    bodies = [np.empty(0, int)]
+    for rank, tag in model.getEntities(dimension - 1):
+        beside = model.getAdjacencies(rank, tag)[0]
+        meshed = [body for body in beside if len(model.getPhysicalGroupsForEntity(dimension, body))]
+        if len(meshed) == 1:
+            facets.append(simplices_of(model, rank, tag))
+            bodies.append(np.full(len(facets[-1]), meshed[0]))
+    return np.concatenate(facets), np.concatenate(bodies)
 
 
 def _name_entities(model: Any, dimension: int) -> dict[str, tuple[int, int]]:
     """A model without groups gets one for each body and each side, which are returned."""
     if model.getPhysicalGroups(dimension):
         return {}
-    ranks = (dimension,) if model.getPhysicalGroups() else (dimension, dimension - 1)
-    found = {f"{KINDS[r]}_{tag}": (r, tag) for r in ranks for _, tag in model.getEntities(r)}
-    for name, (rank, tag) in found.items():
-        model.addPhysicalGroup(rank, [tag], tag, name)
-    return found
+    ranks = [dimension] if model.getPhysicalGroups() else [dimension, dimension - 1]
+    named = {}
+    for rank in ranks:
+        for _, tag in model.getEntities(rank):
+            name = f"{KINDS[rank]}_{tag}"
+            model.addPhysicalGroup(rank, [tag], tag, name)
+            named[name] = (rank, tag)
+    return named
 
 
-def _described(model: Any, rank: int, tag: int, dimension: int, scaling: float) -> str:
+def _described(model: Any, rank: int, tag: int, axes: list[int], scaling: float) -> str:
     """Its kind, its label in the CAD program, and the box around it."""
-    box = scaling * np.reshape(model.getBoundingBox(rank, tag), (2, 3))[:, :dimension]
+    box = scaling * np.reshape(model.getBoundingBox(rank, tag), (2, 3))[:, axes]
     digits = 4 - int(np.floor(np.log10(np.ptp(box, axis=0).max() or 1)))
-    low, high = (", ".join(f"{round(x, digits) + 0.0:.10g}" for x in end) for end in box.tolist())
+
+    def in_words(point: np.ndarray) -> str:
+        return ", ".join(f"{round(x, digits) + 0.0:.10g}" for x in point.tolist())
+
+    words = []
+    if rank < len(axes):
+        words.append(model.getType(rank, tag).lower())
     label = model.getEntityName(rank, tag).split("/")[-1]
-    words = [model.getType(rank, tag).lower()] * (rank < dimension)
-    words += [repr(label)] * bool(label and not label.startswith("Open CASCADE"))
-    return " ".join([*words, f"from ({low}) to ({high})"])
-
-
-def _set_sizes(gmsh: Any, size: float | None, spots: np.ndarray) -> None:
-    """`size` is the greatest. A spot is a point and the size there."""
-    mesh, option = gmsh.model.mesh, gmsh.option
-    if size:
-        option.setNumber("Mesh.MeshSizeMax", size)
-        if not np.any(mesh.getSizes(gmsh.model.getEntities(0))):
-            option.setNumber("Mesh.MeshSizeFromPoints", 0)  # which would be a tenth of the model
-    if len(spots):
-        scaling, factor = (option.getNumber(f"Mesh.{n}Factor") for n in ("Scaling", "MeshSize"))
-        centres, sizes = spots[:, :-1] / scaling, spots[:, -1] / scaling
-
-        def size_at(_rank: int, _tag: int, x: float, y: float, z: float, given: float) -> float:
-            distances = np.linalg.norm(centres - (x, y, z)[: centres.shape[1]], axis=1)
-            return min(given, np.maximum(sizes, GRADING * distances).min() / factor)
-
-        mesh.setSizeCallback(size_at)
-
-
-def _require_cells(model: Any, dimension: int) -> None:
-    for _, tag in model.getEntities(dimension):
-        wanted = len(model.getPhysicalGroupsForEntity(dimension, tag))
-        if wanted and not len(model.mesh.getElementTypes(dimension, tag)):
-            raise RuntimeError(f"{KINDS[dimension]} {tag} has no cells")
+    if label and not label.startswith("Open CASCADE"):
+        words.append(repr(label))
+    words.append(f"from ({in_words(box[0])}) to ({in_words(box[1])})")
+    return " ".join(words)
 
 
 if __name__ == "__main__":

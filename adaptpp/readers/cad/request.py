@@ -1,0 +1,58 @@
+"""What is asked of Gmsh's process, and what it answers. Both travel as JSON."""
+
+from dataclasses import dataclass, field
+
+KINDS = ("point", "curve", "surface", "volume")
+
+
+class RefusalError(Exception):
+    """The drawing cannot be used. The text is the whole message."""
+
+
+@dataclass
+class Request:
+    """A drawing to mesh.
+
+    Attributes:
+        orders: Those of the curved cells in 2D and in 3D.
+        unit: The one that STEP files are converted to, or "" for Gmsh's choice.
+        accuracy: The distance, in that unit, within which the bodies of a STEP file touch.
+        constants: Numbers for a script's DefineConstant.
+        has_fixed_nodes: Whether a script may prescribe the nodes of a curve.
+        as_released: Whether to mesh as for the checkpoints of release c1b67b4.
+        spots: Each is a point of the mesh's space, and then the size that is wanted there.
+        axes: The model's axes that span that space.
+    """
+
+    path: str
+    is_script: bool
+    size: float | None
+    orders: list[int]
+    unit: str
+    accuracy: float
+    constants: dict[str, float]
+    has_fixed_nodes: bool
+    time_limit: float
+    as_released: bool
+    spots: list[list[float]] = field(default_factory=list)
+    axes: list[int] = field(default_factory=list)
+
+
+@dataclass
+class Answer:
+    """What goes with mesh.msh and arrays.npz.
+
+    Attributes:
+        entities: What and where each group is that was not named in the drawing.
+        incomplete: The rank and number of each group that lists a missing entity, and that entity.
+        unit: The one that STEP files were converted to.
+        round_off: The length that is no more than an error of the coordinates.
+    """
+
+    axes: list[int]
+    entities: dict[str, str]
+    incomplete: list[tuple[int, int, str]]
+    warnings: list[str]
+    unit: str
+    round_off: float
+    why_unproved: str
