@@ -9,7 +9,6 @@ import numpy as np
 from firedrake import Function
 
 from ..backend.parallel import Comm, total
-from ..binding.problem import Problem
 from ..case.exceptions import InputError
 from ..data.locate import cells_containing
 from ..data.transfer import Snapshot
@@ -143,11 +142,6 @@ def probe_values(nu: Function, where: Locations, suffixes: list[str]) -> dict[st
     for number, values in enumerate(values_at(nu, where), start=1):
         columns |= _by_component(f"nu_at_{number}", values, suffixes)
     return columns
-
-
-def component_suffixes(problem: Problem) -> list[str]:
-    """Of the columns: axes for a vector, and numbers from 1 for species."""
-    return problem.layout.suffixes
 
 
 def _by_component(name: str, values: np.ndarray, suffixes: list[str]) -> dict[str, float]:

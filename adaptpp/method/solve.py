@@ -50,10 +50,6 @@ class Solution:
     conductor_values: Sequence[Expr] = ()
     system: System | None = None
 
-    @property
-    def levels(self) -> Sequence[Expr]:
-        return self.conductor_values
-
 
 def solve(
     problem: Problem,
