@@ -1,5 +1,7 @@
 """The adjoints of one level's goals. Each passes through the same stages as the case."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...backend.numbers import Number
@@ -19,36 +21,68 @@ from ..guarantee import given_data, prove
 from .adjoint import Side, with_goal
 from .dual import Dual
 from .functional import Functional
+from .linear_operator import LinearOperator
 from .multiple import as_multiple
 from .operator import Operator
 
 ENOUGH = 1e-7  # an adjoint's bound, over its flux: the case's own error multiplies it
 GREATEST_ERROR = 0.9  # of the size of a region
 ROUND_OFF = 1e-12
+WORTH_SMOOTHING = 1  # the diffusion that some cell must lack, over its own
+
+
+@dataclass
+class _Adjoints:
+    """An adjoint equation, and the solution whose factorisation the next goal borrows."""
+
+    problem: Problem
+    factorised: Solution | None = None
 
 
 class DualSolver:
-    """The adjoints share one factorisation, which is the case's own if there is no advection."""
+    """The adjoints share one factorisation, which is the case's own if there is no advection.
+
+    On cells that do not resolve the advection, an adjoint oscillates and its bound is huge. A
+    second one with more diffusion is then solved too. The proof takes either as it finds it, and
+    the one with the lower bound is kept.
+    """
 
     def __init__(
         self, primal: Estimated, bound: FluxBound | None, operator: Operator, options: Options
     ) -> None:
+        problem = primal.problem
         self.primal = primal
         self.bound = bound
         self.operator = operator
         self.options = options
-        self.potential = bound.s if bound else averaged(primal.problem, primal.post.theta)
-        self._adjoint = operator.adjoint(primal.problem, primal.solution.q, primal.post.nu)
-        self._factorised: Solution | None = primal.solution if operator.is_own_adjoint else None
+        self.potential = bound.s if bound else averaged(problem, primal.post.theta)
+        self._plain = _Adjoints(operator.adjoint(problem, primal.solution.q, primal.post.nu))
+        if operator.is_own_adjoint:
+            self._plain.factorised = primal.solution
+        self._smoothed = None
+        if bound and isinstance(operator, LinearOperator):
+            extra = _missing_diffusion(bound)
+            if anywhere(problem.comm, extra > WORTH_SMOOTHING * bound.statement.diffusion.least):
+                self._smoothed = _Adjoints(operator.smoothed_adjoint(problem, extra))
 
     def solve(self, functional: Functional, sides: list[Side]) -> Dual:
         """Collective."""
+        adjoint = with_goal(self._plain.problem, self.operator, functional, sides)
+        dual = self._as_multiple(adjoint, sides) or self._solved(functional, adjoint, self._plain)
+        if not (self._smoothed and dual.bound):
+            return dual
+        adjoint = with_goal(self._smoothed.problem, self.operator, functional, sides)
+        smooth = self._solved(functional, adjoint, self._smoothed)
+        is_better = smooth.bound and smooth.bound.energy_error < dual.bound.energy_error
+        return smooth if is_better else dual
+
+    def _as_multiple(self, adjoint: Problem, sides: list[Side]) -> Dual | None:
         problem = self.primal.problem
-        adjoint = with_goal(self._adjoint, self.operator, functional, sides)
-        is_plain = self.operator.is_own_adjoint and self.operator.is_homogeneous
-        multiple = as_multiple(problem, adjoint, sides) if is_plain and not problem.shape else None
+        if problem.shape or not (self.operator.is_own_adjoint and self.operator.is_homogeneous):
+            return None
+        multiple = as_multiple(problem, adjoint, sides)
         if multiple is None:
-            return self._solved(functional, adjoint)
+            return None
         factor = Number(multiple.factor)
         values = [factor * part.value + Number(multiple.offset) for part in problem.conductors]
         return Dual(
@@ -60,11 +94,12 @@ class DualSolver:
             offset=multiple.offset,
         )
 
-    def _solved(self, functional: Functional, adjoint: Problem) -> Dual:
-        estimated = estimate_solution(adjoint, self._solution(functional, adjoint))
+    def _solved(self, functional: Functional, adjoint: Problem, shared: _Adjoints) -> Dual:
+        shared.factorised = self._solution(functional, adjoint, shared.factorised)
+        estimated = estimate_solution(adjoint, shared.factorised)
+        adjoint = estimated.problem
         reason = ""
         if self.bound:
-            adjoint = estimated.problem
             has_advection = not self.operator.is_own_adjoint
             statement = self.bound.statement.adjoint(
                 adjoint.loads, adjoint.conditions, has_advection
@@ -75,15 +110,15 @@ class DualSolver:
                 return Dual(adjoint, estimated, bound.s, bound)
             except NoBoundError as failure:
                 reason = str(failure)
-        potential = averaged(estimated.problem, estimated.post.theta)
-        return Dual(estimated.problem, estimated, potential, None, reason)
+        return Dual(adjoint, estimated, averaged(adjoint, estimated.post.theta), None, reason)
 
-    def _solution(self, functional: Functional, adjoint: Problem) -> Solution:
+    def _solution(
+        self, functional: Functional, adjoint: Problem, like: Solution | None
+    ) -> Solution:
         options = self.options
-        accuracy = Accuracy(options.solver)
         try:
-            solution = solve(
-                adjoint, options.family, options.degree, accuracy, like=self._factorised
+            return solve(
+                adjoint, options.family, options.degree, Accuracy(options.solver), like=like
             )
         except (InputError, SolveError) as error:
             if adjoint.traits.has_pressure and isinstance(error, InputError):
@@ -92,8 +127,14 @@ class DualSolver:
                     "nothing fixes. Open a boundary with a flux condition."
                 ) from None
             raise type(error)(f"the adjoint of the goal {functional.name!r}: {error}") from None
-        self._factorised = solution
-        return solution
+
+
+def _missing_diffusion(bound: FluxBound) -> np.ndarray:
+    """What each cell lacks of a diffusion with which its polynomials can resolve a layer."""
+    statement = bound.statement
+    degree = bound.s.ufl_element().degree()
+    needed = bound.ranges.speed * statement.geometry.cells.diameters / degree**2
+    return np.maximum(needed - statement.diffusion.least, 0)
 
 
 def _check_goal(functional: Functional, adjoint: Problem) -> None:

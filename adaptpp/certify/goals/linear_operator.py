@@ -6,10 +6,12 @@ and HDG's upwinding.
 
 from dataclasses import dataclass
 
+import numpy as np
 import ufl
 from ufl import div, dot, dx
 from ufl.core.expr import Expr
 
+from ...backend.local import piecewise_constant
 from ...binding.coefficients import with_fields
 from ...binding.problem import Problem
 from ...case.equation import Equation
@@ -50,11 +52,19 @@ class LinearOperator:
         """`problem` with the adjoint's equation, and not yet its data."""
         if self.is_own_adjoint and self.is_homogeneous:
             return problem
-        physical = self.statement.physical
-        form = physical.form
-        equation = _Upstream(
-            physical.diffusion.given, -form.velocity, form.reaction - form.spreading
-        )
+        return self._adjoint_with(problem, self.statement.physical.diffusion.given)
+
+    def smoothed_adjoint(self, problem: Problem, extra: np.ndarray) -> Problem:
+        """The same with `extra` diffusion on each cell. Its solution does not oscillate."""
+        diffusion = self.statement.physical.diffusion.given
+        added = piecewise_constant(problem.mesh, extra)
+        if diffusion.ufl_shape:
+            added = added * ufl.Identity(problem.dimension)
+        return self._adjoint_with(problem, diffusion + added)
+
+    def _adjoint_with(self, problem: Problem, diffusion: Expr) -> Problem:
+        form = self.statement.physical.form
+        equation = _Upstream(diffusion, -form.velocity, form.reaction - form.spreading)
         weight = problem.physical.balance.equation.flow_weight()
         return problem.derived(with_fields(equation, weight=weight))
 

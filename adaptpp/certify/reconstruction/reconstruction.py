@@ -93,7 +93,8 @@ def _mismatch_slopes(
     if statement.drift is not None:
         slopes -= moments(weighted(statement.drift, piecewise_constant(mesh, averaged.mean)))
     if statement.diffusion.by_cell is None:
-        is_gentle = ~averaged.rough
+        is_smoothed = averaged.least > statement.diffusion.greatest
+        is_gentle = ~averaged.rough & ~is_smoothed
         if averaged.mean.ndim == 1:
             is_gentle &= statement.diffusion.greatest < GENTLE * averaged.mean
         exact = moments(weighted(statement.driving_slope(s), statement.diffusion.given))
