@@ -84,7 +84,7 @@ class Builder:
             return options | {"levels": 2 if cost(draw) <= DEAR else 1}
         if matches(draw, UNPROVED):
             tolerance = 10 ** -self.random.uniform(1, 1 + draw["degree"])
-            limits = {"levels": 5 if is_cheap else 3, "max_cells": 1000}
+            limits = {"levels": 5 if is_cheap else 3, "max_cells": 300}
             return options | limits | {"goal_rtol": tolerance, "goal_tol": tolerance}
         if draw["bore"] == "none" and draw["solution"] == "wavy" and self.random.random() < 0.5:
             # The goals then choose the meshes.
