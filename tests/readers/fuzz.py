@@ -150,6 +150,16 @@ def _binary_meshes(folder):
         mesh.write(folder / name, binary=True, **options)
         yield name, (folder / name).read_bytes()
 
+    families = formats.strip(cell_tags=[-number for number in numbers], k=[2.5] * 8)
+    families.cell_tags = {-1: ["clay"], -3: ["hot", "wet"]}
+    families.write(folder / "a.med")
+    yield "a.med", (folder / "a.med").read_bytes()
+
+    blocks = {"eb_prop1": [7], "eb_names": ["steel"], "connect1": formats.CELLS + 1}
+    sets = {"ss_prop1": [4], "elem_ss1": [3], "side_ss1": [2], "ns_prop1": [4], "node_ns1": [1, 4]}
+    path = formats.exodus(folder / "a.exo", formats.POINTS[:, :2], "TRI3", **blocks, **sets)
+    yield "a.exo", path.read_bytes()
+
 
 KINDS = {
     "case files": case_samples,
@@ -230,7 +240,7 @@ def fuzz(kind, trials, folder):
                     counts["refused"] += 1
                 except (Exception, Hang):
                     counts["failed"] += 1
-                    failures.append(f"{sample.name}: {content!r}\n{traceback.format_exc(-3)}")
+                    failures.append(f"{sample.name}: {content[:2000]!r}\n{traceback.format_exc()}")
                 finally:
                     signal.alarm(0)
     signal.signal(signal.SIGALRM, handler)

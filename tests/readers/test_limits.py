@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from readers.test_formats import GMSH, TEXTS
+from readers.test_formats import CELLS, GMSH, POINTS, TEXTS, exodus
 
 from adaptpp import Case, Flow, InputError, MeshFile, Raster, Shape, Well
 from adaptpp.binding import binder
@@ -139,6 +139,15 @@ def test_a_mesh_that_announces_a_huge_size(tmp_path, little_memory, name, old, n
     (tmp_path / name).write_text(text.replace(old, new))
     with pytest.raises(InputError):
         mesh_files.read(MeshFile(tmp_path / name))
+
+
+def test_an_exodus_file_that_announces_a_huge_size(tmp_path, little_memory):
+    path = exodus(tmp_path / "a.exo", POINTS, "TRI3", eb_prop1=[1], connect1=CELLS + 1)
+    dimension = b"connect1_0\0\0"
+    huge = (HUGE // 10).to_bytes(4, "big")
+    path.write_bytes(path.read_bytes().replace(dimension + b"\0\0\0\4", dimension + huge))
+    with pytest.raises(InputError, match="shorter than its header says"):
+        mesh_files.read(MeshFile(path))
 
 
 def test_an_abaqus_set_may_be_generated_over_a_huge_range(tmp_path, little_memory):

@@ -1,6 +1,7 @@
 """Exodus II, from its netCDF variables. meshio's reader drops the blocks' numbers and side sets."""
 
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,8 @@ def read(path: Path) -> Contents:
         with netCDF4.Dataset("mesh", memory=content) as file:
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
+            if content.startswith(b"CDF"):  # HDF5 may be compressed
+                _check_length(file, len(content))
             return _contents(file)
     except (OSError, RuntimeError) as error:
         if "not permitted" in str(error):
@@ -57,6 +60,12 @@ def read(path: Path) -> Contents:
         if not content.startswith(b"CDF"):
             hdf5_of(content).close()  # it gives the cause, which netCDF does not
         raise InputError(f"netCDF cannot read it ({str(error)[:80]}). {CONVERT}") from None
+
+
+def _check_length(file: Any, length: int) -> None:
+    """netCDF takes the memory for a variable before it reads it. Each value needs a byte."""
+    if any(prod(variable.shape) > length for variable in file.variables.values()):
+        raise truncated("it is shorter than its header says")
 
 
 def _contents(file: Any) -> Contents:

@@ -18,9 +18,16 @@ from .library import by_meshio, contents_of, hdf5_of, padded_text
 
 
 def read(path: Path) -> Contents:
+    content = path.read_bytes()
+    try:
+        return _contents(content)
+    except (RuntimeError, OSError) as error:  # HDF5 finds damage only when it gets there
+        raise InputError(f"it is damaged ({str(error)[:120]}). Export it again.") from None
+
+
+def _contents(content: bytes) -> Contents:
     import meshio
 
-    content = path.read_bytes()
     with hdf5_of(content) as file:
         step, families = _layout(file)
         kinds = list(step["MAI"])
