@@ -12,8 +12,9 @@ from adaptpp import Case, Dirichlet, Shape
 
 from . import AdvectionDiffusion, Poisson, Reaction, Stokes
 
-SQUARE, LSHAPE = Shape("square"), Shape("lshape")
-CORNER_EXPONENT = 0.5444837367825
+SQUARE = Shape("square")
+LSHAPE = Shape("lshape")
+CORNER_EXPONENT = 0.5444837367825  # of the Stokes velocity at a corner of 270 degrees
 
 
 def smooth(x: Expr) -> Expr:
@@ -30,10 +31,13 @@ def angle_from_diagonal(x: Expr) -> Expr:
 
 
 def corner(x: Expr) -> Expr:
+    """It is harmonic, and vanishes on both sides of the re-entrant corner."""
     return radius(x) ** (2 / 3) * cos(2 / 3 * angle_from_diagonal(x))
 
 
 def advection(peclet: float) -> Case:
+    """Layers of width 1 / peclet at the two outflow sides."""
+
     def profile(t: Expr) -> Expr:
         return t - (exp(peclet * (t - 1)) - exp(-peclet)) / (1 - exp(-peclet))
 
@@ -53,18 +57,21 @@ def centred_square() -> Any:
 
 def kellogg(g: float) -> Case:
     """u = r^g m(t), with the diffusion cot^2(pi g / 4) in quadrants 1 and 3, and 1 elsewhere."""
-    rho, s = pi / 4, pi / 4 - pi / (2 * g)
+    rho = pi / 4
+    sigma = pi / 4 - pi / (2 * g)
 
     def exact(x: Expr) -> Expr:
-        t = atan2(x[1], x[0]) + conditional(lt(x[1], 0), 2 * pi, 0)
-        pieces = [
-            (pi / 2 - s, pi / 2 - rho),
-            (rho, pi - s),
-            (s, pi + rho),
-            (pi / 2 - rho, 3 * pi / 2 + s),
-        ]
-        m = [cos(size * g) * cos((t - phase) * g) for size, phase in pieces]
-        upper, lower = conditional(gt(x[0], 0), m[0], m[1]), conditional(gt(x[0], 0), m[3], m[2])
+        angle = atan2(x[1], x[0]) + conditional(lt(x[1], 0), 2 * pi, 0)
+
+        def piece(size: float, phase: float) -> Expr:
+            return cos(size * g) * cos((angle - phase) * g)
+
+        first = piece(pi / 2 - sigma, pi / 2 - rho)
+        second = piece(rho, pi - sigma)
+        third = piece(sigma, pi + rho)
+        fourth = piece(pi / 2 - rho, 3 * pi / 2 + sigma)
+        upper = conditional(gt(x[0], 0), first, second)
+        lower = conditional(gt(x[0], 0), fourth, third)
         return radius(x) ** g * conditional(lt(x[1], 0), lower, upper)
 
     def diffusion(x: Expr) -> Expr:
@@ -86,6 +93,8 @@ def boundary_layer(x: Expr) -> Expr:
 
 
 def stokes(mesh: Shape, stream: Any, pressure: Any, source: Any = None) -> Case:
+    """The flow with this stream function and pressure, which are functions of x."""
+
     def velocity(x: Expr) -> Expr:
         return as_vector([stream(x).dx(1), -stream(x).dx(0)])
 
@@ -97,20 +106,19 @@ def stokes(mesh: Shape, stream: Any, pressure: Any, source: Any = None) -> Case:
 
 def corner_stream(x: Expr) -> Expr:
     """It and its gradient vanish on both sides of the re-entrant corner."""
-    modes = (1 + CORNER_EXPONENT, 1 - CORNER_EXPONENT)
-    fast, slow = (cos(k * angle_from_diagonal(x)) / cos(k * 3 * pi / 4) for k in modes)
+
+    def mode(order: float) -> Expr:
+        return cos(order * angle_from_diagonal(x)) / cos(order * 3 * pi / 4)
+
+    fast = mode(1 + CORNER_EXPONENT)
+    slow = mode(1 - CORNER_EXPONENT)
     return radius(x) ** (1 + CORNER_EXPONENT) * (fast - slow)
 
 
 def corner_pressure(x: Expr) -> Expr:
-    k = 1 - CORNER_EXPONENT
-    return (
-        -4
-        * CORNER_EXPONENT
-        * radius(x) ** -k
-        * sin(k * angle_from_diagonal(x))
-        / cos(k * 3 * pi / 4)
-    )
+    order = 1 - CORNER_EXPONENT
+    radial = -4 * CORNER_EXPONENT * radius(x) ** -order
+    return radial * sin(order * angle_from_diagonal(x)) / cos(order * 3 * pi / 4)
 
 
 CASES: dict[str, tuple[str, Case]] = {
