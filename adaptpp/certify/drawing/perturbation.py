@@ -71,8 +71,7 @@ def perturbation(bound: FluxBound, motion: Motion) -> Perturbation:
 
     operator = operator_change(statement, data)
     relative = largest(comm, operator.diffusion) + friedrichs * largest(comm, operator.velocity)
-    relative += friedrichs**2 * largest(comm, operator.reaction)
-    relative += trace**2 * largest(comm, operator.transfer)
+    relative += _lower_order_change(bound, motion, operator)
     if not bound.deficit + relative < GREATEST_CHANGE:
         raise NoBoundError("it is too far from the mesh for these coefficients")
 
@@ -104,6 +103,29 @@ def perturbation(bound: FluxBound, motion: Motion) -> Perturbation:
         relative=relative,
         drawn_error=(norm + relative * bound.energy_error) / (1 - bound.deficit - relative),
     )
+
+
+def _lower_order_change(bound: FluxBound, motion: Motion, operator: OperatorChange) -> float:
+    """The change of c and h against the energy, on the straight mesh. Each cell or facet is
+    charged to its own term of the energy, or else through the domain's constant."""
+    comm = bound.statement.comm
+
+    def charged(changes: np.ndarray, masses: np.ndarray, constant: float) -> float:
+        is_own = masses * constant**2 > 1
+        own = largest(comm, changes[is_own] / masses[is_own])
+        others = constant**2 * largest(comm, changes[~is_own])
+        return max(own, 0) + max(others, 0)
+
+    ranges = bound.ranges
+    of_reaction = motion.volume_factors * operator.reaction
+    relative = charged(of_reaction, ranges.mass, bound.constants.friedrichs)
+    robin = [part for part in ranges.parts if part.part.transfer is not None]
+    if not robin:
+        return relative
+    cells = np.concatenate([part.part.facets.cells for part in robin])
+    masses = np.concatenate([part.mass for part in robin])
+    of_transfer = motion.surface_factors * operator.transfer
+    return relative + charged(of_transfer[cells], masses, bound.constants.trace)
 
 
 def _well_changes(bound: FluxBound, motion: Motion) -> tuple[float, float]:

@@ -104,16 +104,16 @@ def test_friedrichs_constant_against_the_least_eigenvalue(boundary, exact):
 
 
 @dataclass(frozen=True)
-class Changed(Poisson):
+class Cubic(Poisson):
     def form(self, q, u, p, v):
-        return super().form(q, u, p, v)
+        return super().form(q, u, p, v) + u**3 * v * ufl.dx
 
 
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"equation": Changed()}, "not proved for Changed"),
-        ({"equation": Reaction(rate=-1)}, "not coercive"),
+        ({"equation": Cubic()}, "not proved for Cubic, which is nonlinear"),
+        ({"equation": Reaction(rate=-10)}, "not coercive"),
         (
             {
                 "equation": AdvectionDiffusion(velocity=(1, 0)),

@@ -15,7 +15,6 @@ from adaptpp import Case, Dirichlet, Equation, Field, Flow, Flux, Mean, Robin, S
 class Transport(Equation):
     velocity: Field = 0.0
     rate: Field = 0.0
-    bounded = True
 
     def form(self, q, u, p, v):
         lower = ufl.dot(self.velocity, self.gradient(q)) + self.rate * u
