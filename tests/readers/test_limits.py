@@ -43,6 +43,7 @@ CONSTANTS = {
     "bytes of a raster in text": sources.MAX_TEXT_BYTES,
     "order of curved cells": meshfile.MAX_ORDER,
     "bytes of a `.geo` script": scripts.MAX_BYTES,
+    "characters of a quoted text in a script": scripts.MAX_TEXT,
     "seconds of a mesh's `time_limit`": meshfile.MAX_SECONDS,
 }
 BOX = [(0, 0), (1, 1)]
