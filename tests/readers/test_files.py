@@ -67,7 +67,7 @@ def test_overlapping_groups_inner_tags_and_unused_nodes(write):
     assert_measures(
         path, {"all": 2, "rim": 6, "rock": 1, "8": 1, "10": 1, "1": 2, "wall": 3, "9": 2 * 5**0.5}
     )
-    drain, _ = problem_on(path, boundary={9: Dirichlet(0), "*": Flux(0)}).boundary
+    drain, _ = problem_on(path, boundary={9: Dirichlet(0), "*": Flux(0)}).conditions
     assert drain.facets.measures == pytest.approx([5**0.5] * 2)
 
 
