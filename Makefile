@@ -62,9 +62,10 @@ build/0ebb06e/ready: | $(READY)
 	$(VENV_PYTHON) -m pip install --quiet --no-deps --upgrade --target $(@D) build/0ebb06e.tar
 	touch $@
 
+# PARTS picks some of: rates narrow waves trial solids
 # SPE10 may name a .npy file with one layer of its permeability.
 effectivity: $(READY)
-	$(VENV_PYTHON) benchmarks/effectivity.py $(SPE10)
+	$(VENV_PYTHON) benchmarks/effectivity.py $(PARTS) $(SPE10)
 
 validation: $(READY)
 	$(VENV_PYTHON) benchmarks/validation.py

@@ -73,7 +73,8 @@ class _Assessor:
             shares = estimated_width(self.primal, dual)
         shares *= self.scale * abs(dual.factor)
         width = total(comm, shares)
-        noise = max(self.scale, 1) * round_off(self.primal, dual, functional, self.displaced)
+        noise = round_off(self.primal, self.duals.potential, dual, functional, self.displaced)
+        noise *= max(self.scale, 1)
 
         pairing = self._pairing(functional, sides, dual)
         found = corrected_value(pairing, QUADRATURE * width + noise, is_centred=bool(proof))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from firedrake import Function
 from ufl.core.expr import Expr
 
 from ...backend.numbers import Number
@@ -26,7 +27,7 @@ class Dual:
 
     problem: Problem
     estimated: Estimated
-    potential: Expr
+    potential: Function
     bound: FluxBound | None
     reason: str = ""
     factor: float = 1.0

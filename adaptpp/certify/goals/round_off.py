@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import ufl
+from firedrake import Function
 from ufl.core.expr import Expr
 
 from ...backend.algebra import terms
@@ -38,10 +39,10 @@ class Displaced:
 
 
 def round_off(
-    primal: Estimated, dual: Dual, functional: Functional, displaced: Displaced | None
+    primal: Estimated, s: Function, dual: Dual, functional: Functional, displaced: Displaced | None
 ) -> float:
     """That of the solutions' last digits, of the goal's own terms, and of the data. Collective."""
-    allowance = _of_digits(primal, dual) + _of_goal(primal, functional)
+    allowance = _of_digits(primal, s, dual) + _of_goal(primal, s, functional)
     if displaced is None:
         return allowance
     factor = abs(dual.factor)
@@ -105,13 +106,13 @@ def _mean_changes(datum: Expr | None, simplices: Simplices, statement: Statement
     return ranges.max(axis=1) * distances / simplices.diameters
 
 
-def _of_digits(primal: Estimated, dual: Dual) -> float:
+def _of_digits(primal: Estimated, s: Function, dual: Dual) -> float:
     """What the last digits of s and z do to their gradients, which meet the other one's flux."""
     problem = primal.problem
     comm = problem.comm
     cells = problem.geometry.cells
-    size = largest(comm, np.abs(primal.post.nu.dat.data_ro))
-    dual_size = abs(dual.factor) * largest(comm, np.abs(dual.estimated.post.nu.dat.data_ro))
+    size = largest(comm, np.abs(s.dat.data_ro))
+    dual_size = abs(dual.factor) * largest(comm, np.abs(dual.potential.dat.data_ro))
     flux = np.sqrt(primal.indicators.flux_energy)
     dual_flux = abs(dual.factor) * np.sqrt(dual.estimated.indicators.flux_energy)
     products = size * dual_flux + (dual_size + abs(dual.offset)) * flux
@@ -119,11 +120,11 @@ def _of_digits(primal: Estimated, dual: Dual) -> float:
     return 10 * EPSILON * float(total(comm, np.sqrt(stiffness) / cells.diameters * products))
 
 
-def _of_goal(primal: Estimated, functional: Functional) -> float:
+def _of_goal(primal: Estimated, s: Function, functional: Functional) -> float:
     problem = primal.problem
     geometry = problem.geometry
     if functional.region:
-        size = largest(problem.comm, np.abs(primal.post.nu.dat.data_ro))
+        size = largest(problem.comm, np.abs(s.dat.data_ro))
     else:
         size = total(problem.comm, np.abs(primal.solution.flows[functional.facets]).ravel())
     return float(256 * EPSILON * size * max(1, np.abs(geometry.box).max() / geometry.length))

@@ -7,7 +7,7 @@ from firedrake.petsc import PETSc
 
 from ...backend.local import space_of
 from ...backend.numbering import Numbering, sum_blocks
-from ...backend.parallel import largest, smallest
+from ...backend.parallel import anywhere, largest, smallest
 from ...data import reference
 from ..bound.smooth_fluxes import is_stretched
 from .quadratic import Quadratic
@@ -39,6 +39,9 @@ def minimise(
     has_contrast = largest(comm, diffusion.greatest) > CONTRAST * smallest(comm, diffusion.least)
     is_hard = has_contrast or quadratic.reactions is not None
     precondition = _preconditioner(quadratic, numbering, is_fixed, is_hard)
+    has_lower_terms = quadratic.reactions is not None or bool(quadratic.blocks)
+    if not (has_lower_terms or anywhere(comm, is_fixed)):
+        precondition = _without_constants(precondition)
     patience = PATIENCE if is_hard else 1
 
     residual = -numbering.sum(slopes)
@@ -61,6 +64,15 @@ def minimise(
         residual.axpy(-product / curvature, image)
         previous = product
     return change
+
+
+def _without_constants(precondition: Preconditioner) -> Preconditioner:
+    """The quadratic does not see a constant, so round-off could add a huge one to s."""
+
+    def less_mean(vector: PETSc.Vec) -> PETSc.Vec:
+        return vector - vector.sum() / vector.getSize()
+
+    return lambda residual: less_mean(precondition(less_mean(residual)))
 
 
 def _preconditioner(

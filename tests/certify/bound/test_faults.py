@@ -33,7 +33,7 @@ def test_a_thin_wall_has_its_whole_resistance(diffusion, resistance):
 def test_a_velocity_that_jumps_inside_cells_has_no_bound():
     equation = AdvectionDiffusion(velocity=["-10 if x < 0.45 else 10", 0])
     result = adapt(Case(equation, SQUARE, source=1, boundary=ENDS), degree=2, levels=5)
-    assert "(estimated), with no bound as the velocity is not continuous" in result.message
+    assert "(estimated), with no bound as the normal part of the velocity" in result.message
     assert result.history["flux_1"].iloc[-1] == pytest.approx(13.059, rel=0.02)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from certify.goals.grids import tagged_grid
+from certify.goals.grids import holds_on_every_level, tagged_grid
 from ufl import div, dx
 
 from adaptpp import Case, Dirichlet, Equation, Flow, Flux, Mean, Shape, TotalFlux, adapt
@@ -69,8 +69,9 @@ def test_a_body_of_revolution_weights_its_goals():
         goals={"bore": Mean(on="left"), "mean": Mean()},
     )
     result = adapt(case, goal_rtol=1e-5)
-    assert_estimated(result, "bore", -np.log(2), "it is not proved")
-    assert_estimated(result, "mean", np.log(2) / 3 - 0.5, "it is not proved")
+    assert result.status == "done"
+    assert holds_on_every_level(result.history, "bore", -np.log(2))
+    assert holds_on_every_level(result.history, "mean", np.log(2) / 3 - 0.5)
 
 
 def test_the_drag_of_a_channel_on_its_wall():
