@@ -4,11 +4,16 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import ufl
 
 import user_plugins as user
 from adaptpp import Case, Dirichlet, Equation, Flux, MeshFile, Robin
+from adaptpp.data import bernstein
+from adaptpp.data.simplices import simplex_measures
+from adaptpp.mesh.arrays import distinct
 from adaptpp.problems import AdvectionDiffusion, Poisson, Reaction, Stokes
+from adaptpp.readers.cad.models import mesh_model
 
 OCC = 'SetFactory("OpenCASCADE");\n'
 SCRIPTS = {
@@ -33,6 +38,23 @@ def script(folder, name, size=2, **settings):
     path = Path(folder, f"{name}.geo")
     path.write_text(OCC + SCRIPTS[name] + "\n")
     return MeshFile(path, size=size, **settings)
+
+
+def meshed(folder, text, **settings):
+    """The arrays of a script's mesh."""
+    path = Path(folder, "a.geo")
+    path.write_text(text + "\n")
+    return mesh_model(MeshFile(path, **settings))
+
+
+def measure(arrays):
+    """The area or volume. A polynomial's mean is that of its Bernstein coefficients."""
+    measures = simplex_measures(arrays.points[distinct(arrays.cells.vertices)[0]])
+    if arrays.curved:
+        jacobians = np.eye(arrays.curved.dimension) + arrays.curved.slopes
+        factors = bernstein.determinant(jacobians).mean(axis=1)
+        measures *= np.where(arrays.curved_rows < 0, 1, factors[arrays.curved_rows])
+    return measures.sum()
 
 
 def smooth(x):

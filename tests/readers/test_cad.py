@@ -122,6 +122,7 @@ def test_without_gmsh_the_message_says_how_to_get_it(tmp_path, monkeypatch):
         ("Plugin(HomologyComputation).Run;", "can write files"),
         ('S2N[StrCat("Sa", "ve")] "made";', "cannot be checked"),
         ('If (0) a = "EndIf Save b; //"; EndIf', "can write files"),
+        ('If (0) a = "/*"; // */ EndIf Save b;', "can write files"),
         ('Include StrCat("sav", "ing.txt");', "computed name"),
         ('Include "absent.geo";', "no file"),
         ('Include "saving.txt";', "of .*saving.txt has Save"),

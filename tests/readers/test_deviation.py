@@ -4,14 +4,15 @@ import shutil
 
 import numpy as np
 import pytest
-from round_cases import OCC, script
+from round_cases import OCC, measure, meshed, script
+from scipy.integrate import quad
+from scipy.interpolate import BSpline
 
-from adaptpp import Case, MeshFile, adapt
+from adaptpp import Case, adapt
 from adaptpp.data import bernstein
 from adaptpp.data.halving import to_pieces
 from adaptpp.mesh.arrays import Connections
 from adaptpp.problems import Poisson
-from adaptpp.readers.cad.models import mesh_model
 from helpers import ROOT, history_in
 
 WELL = np.array([612345.5, 5712345.75])
@@ -48,12 +49,6 @@ SHAPES = {
     "turned": (TURNED, 5, lambda x: radius(x, 0, 2) - 1.5, 1e-5),
     "tee": (OCC + TEE, 3, lambda x: radius(x, 0, 1) - 0.3, 0.1),
 }
-
-
-def meshed(folder, text, **settings):
-    path = folder / "a.geo"
-    path.write_text(text + "\n")
-    return mesh_model(MeshFile(path, **settings))
 
 
 def sampled(arrays, distance_from, origin=0, tolerance=1e-9, degree=30):
@@ -109,13 +104,15 @@ def test_map_coordinates_cost_only_their_round_off(tmp_path):
 def test_the_tip_of_a_cone_is_estimated(tmp_path):
     arrays = meshed(
         tmp_path,
-        OCC + "Cone(1) = {0, 0, 0, 0, 0, 1, 1, 0}; Mesh.MeshSizeMin = 0.1;",
+        OCC + "Cone(1) = {0, 0, 0, 0, 0, 1, 1, 0};",
         size=2,
         order=3,
     )
     deviation = arrays.curved.deviation
     rows, distances, rates = sampled(arrays, lambda x: from_cone(x, 1, 1))
     assert "tip" in deviation.why_unproved
+    assert deviation.distances.max() < 0.05
+    assert measure(arrays) == pytest.approx(np.pi / 3, rel=1e-3)
     assert (distances <= deviation.distances[rows]).all()
     assert (rates <= deviation.slopes[rows]).all()
 
@@ -135,10 +132,41 @@ def test_a_wavy_spline_has_honest_figures(tmp_path):
 
     deviation = arrays.curved.deviation
     rows, heights, rates = sampled(arrays, height, tolerance=2e-6, degree=400)
-    assert deviation.why_unproved == "a spline curve"
+    assert not deviation.why_unproved
     assert heights.max() > 2e-4
     assert (heights <= deviation.distances[rows]).all()
     assert (rates <= deviation.slopes[rows]).all()
+
+
+@pytest.mark.parametrize("kernel", ["", OCC])
+def test_a_polynomial_spline_is_followed_exactly(tmp_path, kernel):
+    text = """Point(1) = {0, 0, 0}; Point(2) = {0, 1, 0}; Point(3) = {1, 2, 0};
+        Point(4) = {2, 1, 0}; Point(5) = {2, 0, 0}; BSpline(1) = {1:5}; Line(2) = {5, 1};
+        Curve Loop(1) = {1, 2}; Plane Surface(1) = {1};"""
+    arrays = meshed(tmp_path, kernel + text)
+    spline = BSpline([0, 0, 0, 0, 0.5, 1, 1, 1, 1], [[0, 0], [0, 1], [1, 2], [2, 1], [2, 0]], 3)
+    area = quad(lambda t: spline(t)[1] * spline(t, 1)[0], 0, 1, points=[0.5])[0]
+    assert measure(arrays) == pytest.approx(area, rel=1e-13)
+    assert not arrays.curved.deviation.why_unproved
+    assert arrays.curved.deviation.slopes.max() < 1e-11
+
+
+def test_a_spline_surface_is_estimated_honestly(tmp_path):
+    """The Bezier curve is the parabola y = x (2 - x)."""
+    text = """Point(1) = {0, 0, 0}; Point(2) = {1, 2, 0}; Point(3) = {2, 0, 0};
+        Bezier(1) = {1:3}; Line(2) = {3, 1}; Curve Loop(1) = {1, 2}; Plane Surface(1) = {1};
+        Extrude{0, 0, 0.5}{Surface{1};}"""
+    arrays = meshed(tmp_path, OCC + text, size=1, order=2)
+
+    def distance_from(x):
+        return (x[..., 1] - x[..., 0] * (2 - x[..., 0])) / np.hypot(1, 2 - 2 * x[..., 0])
+
+    deviation = arrays.curved.deviation
+    rows, distances, rates = sampled(arrays, distance_from, tolerance=1e-7)
+    assert deviation.why_unproved
+    assert (distances <= deviation.distances[rows]).all()
+    assert (rates <= deviation.slopes[rows]).all()
+    assert deviation.distances.max() < 20 * distances.max()
 
 
 def test_a_plane_surface_that_is_not_plane_is_counted(tmp_path):

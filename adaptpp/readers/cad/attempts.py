@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,9 +19,9 @@ from .attaching import attach
 from .bending import Bent
 from .closeness import Closeness
 from .gaps import gap_warnings
-from .patches import Patches
+from .patches import Patches, rows_in
 from .process import ask
-from .request import KINDS, Answer, Request
+from .request import Answer, Request, empty_group_warning
 
 SQUEEZED = 0.25  # the determinant below which a cell is worth mending
 
@@ -34,20 +35,28 @@ class Attempt:
     answer: Answer
     warnings: list[str]
 
-    @property
-    def least_determinant(self) -> float:
-        return self.arrays.curved.least_determinants.min() if self.arrays.curved else 1.0
+    @cached_property
+    def determinants(self) -> np.ndarray:
+        """The least in each curved cell. A tip or a cusp is as bad at every size, so no mending
+        helps there, and its cells count as perfect."""
+        table = self.arrays.curved
+        if table is None:
+            return np.ones(1)
+        determinants = table.least_determinants.copy()
+        if self.answer.tips:
+            rows = rows_in(np.array(self.answer.tips), table.vertices.reshape(-1, 3))
+            determinants[(rows >= 0).reshape(len(table), -1).any(axis=1)] = 1
+        return determinants
 
     @property
     def is_valid(self) -> bool:
-        return self.least_determinant > LEAST_DETERMINANT
+        return self.determinants.min() > LEAST_DETERMINANT
 
     def spots(self) -> list[list[float]]:
         """The centres of the worst cells, each followed by half its size."""
-        table = self.arrays.curved
-        assert table
+        assert self.arrays.curved
         wanted = SQUEEZED if self.is_valid else LEAST_DETERMINANT
-        poor = table.vertices[~(table.least_determinants > wanted)]
+        poor = self.arrays.curved.vertices[~(self.determinants > wanted)]
         return np.column_stack([poor.mean(axis=1), simplex_diameters(poor) / 2]).tolist()
 
 
@@ -91,8 +100,5 @@ def _assembled(contents: Contents, answer: Answer) -> tuple[MeshArrays, list[str
         names = contents.names.get(rank, {})
         for name in [name for name, groups in names.items() if not present & set(groups)]:
             del names[name]
-            said.append(
-                f"the group {name!r} of the script holds no {KINDS[rank]}, and is left out. Check "
-                "its numbers, or whether its BoundingBox encloses the whole of one."
-            )
+            said.append(empty_group_warning(name, rank))
     return assemble(contents), said

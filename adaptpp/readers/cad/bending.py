@@ -12,6 +12,7 @@ from .entities import Drawing, Entity, curves_of
 from .implicit import ZeroSet
 from .patches import Patches, blend, points_of, rows_in, sides, simplices_of
 from .rays import Measured, extended, from_vertices
+from .splines import Spline, proved_on_spline
 
 CURVE_SAMPLES = 2**14  # at least so many on a curve without equations
 EDGE_SAMPLES = 64  # and on each of its edges
@@ -50,9 +51,9 @@ def snap(drawing: Drawing) -> None:
             model.mesh.setNode(numbers[row], points[row] + steps[row], own)
 
 
-def bend(drawing: Drawing, order: int, as_released: bool) -> Bent:
+def bend(drawing: Drawing, splines: dict[int, Spline], order: int, as_released: bool) -> Bent:
     """With `as_released`, only Gmsh places the nodes, as in the checkpoints of release c1b67b4."""
-    bender = _Bender(drawing, order, as_released)
+    bender = _Bender(drawing, splines, order, as_released)
     rims = {curve.tag: bender.curve(curve) for curve in drawing.curves if bender.bends(curve)}
     known = list(rims.values())
     for surface in filter(bender.bends, drawing.surfaces):
@@ -74,9 +75,12 @@ def bend(drawing: Drawing, order: int, as_released: bool) -> Bent:
 
 
 class _Bender:
-    def __init__(self, drawing: Drawing, order: int, as_released: bool) -> None:
+    def __init__(
+        self, drawing: Drawing, splines: dict[int, Spline], order: int, as_released: bool
+    ) -> None:
         self.drawing = drawing
         self.model = drawing.model
+        self.splines = splines
         self.order = order
         self.as_released = as_released
         self.points = points_of(drawing.model)
@@ -93,8 +97,11 @@ class _Bender:
             closeness = _proved(patches, curve.zeros, Closeness.zero(len(edges)))
             if np.isfinite(closeness.slopes).all():
                 return Measured(patches, closeness)
-        samples = bernstein.nodes(1, _sample_degree(max(CURVE_SAMPLES / len(edges), EDGE_SAMPLES)))
         ends = placing.end_parameters(self.model, curve.tag, edges, patches.vertices)
+        if curve.tag in self.splines:
+            spline = self.splines[curve.tag]
+            return Measured(patches, proved_on_spline(self.model, curve.tag, spline, patches, ends))
+        samples = bernstein.nodes(1, _sample_degree(max(CURVE_SAMPLES / len(edges), EDGE_SAMPLES)))
         drawn = placing.curve_at(self.model, curve.tag, ends @ samples.T)
         closeness = sampled(patches.vertices, drawn - patches.anchors - patches.offsets(samples))
         return self._estimated(patches, closeness, curve)
@@ -121,10 +128,16 @@ class _Bender:
         """How far each node lies off its entities, where that is more than round-off."""
         misfits = np.zeros(len(self.points))
         for entity in self.drawing.curves + self.drawing.surfaces:
-            nodes = np.unique(self._simplices(entity))
+            simplices = self._simplices(entity)
+            nodes = np.unique(simplices)
             own = np.full(len(nodes), entity.gap)
             if entity.zeros:
                 own += entity.zeros.misfits(self.points[nodes])
+            elif entity.rank == 1 and len(nodes):
+                vertices = self.points[simplices]
+                ends = placing.end_parameters(self.model, entity.tag, simplices, vertices)
+                apart = placing.curve_at(self.model, entity.tag, ends) - vertices
+                own[np.searchsorted(nodes, simplices)] += np.linalg.norm(apart, axis=2)
             if entity.rank == 2:  # its curves answer for its rim, where it may have a tip
                 own[~np.isin(nodes, self.model.mesh.getNodes(2, entity.tag)[0])] = 0
             misfits[nodes] = np.maximum(misfits[nodes], own)
@@ -162,7 +175,7 @@ class _Bender:
         noun = "curve" if entity.rank == 1 else "surface"
         if entity.zeros:
             cause = f"a tip or a tight bend of {noun} {entity.tag}"
-        elif any(word in entity.kind for word in ("Spline", "Bezier", "Nurb")):
+        elif entity.is_spline:
             cause = f"a spline {noun}"
         else:
             cause = f"a free-form {noun}"

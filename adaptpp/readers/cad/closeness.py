@@ -111,6 +111,18 @@ def _proved(patches: Patches, zeros: ZeroSet, rim: Closeness, halvings: int) -> 
     )
 
 
+def of_polynomials(vertices: np.ndarray, fields: np.ndarray) -> Closeness:
+    """Proved bounds on a polynomial w, from its values at the nodes: (simplices, nodes, 3)."""
+    rank = vertices.shape[1] - 1
+    degree = bernstein.degree_of(rank, fields.shape[1])
+    coefficients = bernstein.from_nodes(rank, degree) @ fields
+    gradients = bernstein.derivatives(coefficients, rank) @ _to_unit_steps(vertices)[:, None]
+    gradients = gradients.reshape(len(fields), 1, gradients.shape[1], -1)
+    distances = _greatest(to_pieces(rank, degree, 2) @ coefficients[:, None])
+    slopes = _greatest(to_pieces(rank, degree - 1, 2) @ gradients)
+    return Closeness(distances.max(axis=1), slopes.max(axis=1))
+
+
 def sampled(vertices: np.ndarray, fields: np.ndarray) -> Closeness:
     """Estimates from the values of w at the nodes of a fine lattice: (simplices, nodes, 3)."""
     # The differences of neighbouring values have the form of a derivative's coefficients.

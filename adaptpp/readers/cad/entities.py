@@ -38,6 +38,10 @@ class Entity:
     gap: float = 0.0
 
     @property
+    def is_spline(self) -> bool:
+        return any(word in self.kind for word in ("Spline", "Bezier", "Nurb"))
+
+    @property
     def is_flat(self) -> bool:
         return self.zeros is not None and self.zeros.degree == 1
 

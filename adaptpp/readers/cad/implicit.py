@@ -4,6 +4,7 @@ A point is given as an anchor and an offset from it, so that map coordinates cos
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement, permutations
 from math import comb
 
@@ -11,6 +12,7 @@ import numpy as np
 
 NEWTON_STEPS = 8
 PARALLEL = 1e-3  # the angle below which two equations count as one
+TIP = 1e-9  # of a typical gradient
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,12 @@ class ZeroSet:
     def degree(self) -> int:
         return max(equation.tensor.ndim for equation in self.equations)
 
+    @cached_property
+    def _typical_gradients(self) -> np.ndarray:
+        """(equations, 1), from the size of the coefficients and the longest of the extents."""
+        scales = [np.linalg.norm(e.tensor) * np.linalg.norm(e.axes[:, 0]) for e in self.equations]
+        return np.array(scales)[:, None]
+
     def taylor(self, anchors: np.ndarray, offsets: np.ndarray, most: int) -> list[np.ndarray]:
         """As for a polynomial, with the shapes (*points, equations, 3**k)."""
         shape = np.broadcast_shapes(anchors.shape, offsets.shape)[:-1]
@@ -58,10 +66,11 @@ class ZeroSet:
         return [term.reshape(*shape, *term.shape[1:]) for term in terms]
 
     def linearised(self, anchors: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each equation's signed distance to first order, and its unit normal."""
+        """Each equation's signed distance to first order, and its unit normal. Both are zero at a
+        cone's tip."""
         values, gradients = self.taylor(anchors, offsets, 1)
         lengths = np.linalg.norm(gradients, axis=-1, keepdims=True)
-        lengths[lengths == 0] = np.inf
+        lengths[lengths <= TIP * self._typical_gradients] = np.inf
         return (values / lengths)[..., 0], gradients / lengths
 
     def steps(self, anchors: np.ndarray, offsets: np.ndarray) -> np.ndarray:

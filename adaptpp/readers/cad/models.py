@@ -7,8 +7,10 @@ from pathlib import Path
 from ...case.exceptions import InputError, listed, warn
 from ...case.meshfile import MeshFile
 from ...mesh.arrays import MeshArrays, Model
+from ...mesh.curving import LEAST_DETERMINANT
 from .attaching import attach
 from .attempts import SQUEEZED, Attempt, attempt
+from .process import GmshError
 from .relaxing import relaxed
 from .request import Request
 from .scripts import Sources, check_source
@@ -18,6 +20,9 @@ ORDERS = (8, 5)  # in 2D and 3D
 TIME_LIMIT = 300
 MENDINGS = 6  # further attempts in all
 POLISHINGS = 2  # and after the first valid mesh
+MAX_ADDED_CELLS = 20_000  # beyond which the mending ends, if it has also doubled the mesh
+# What to try in turn: the defaults, Delaunay's algorithm on surfaces, and Gmsh's own sizes.
+OPTIONS: list[dict[str, float]] = [{}, {"Mesh.Algorithm": 5}, {"Mesh.MeshSizeFromCurvature": 0}]
 FIXING_NODES = "Transfinite|Layers|Periodic|BoundaryLayer|Compound"
 
 
@@ -89,21 +94,44 @@ def _request(
 
 def _best_attempt(request: Request) -> Attempt:
     deadline = time.monotonic() + request.time_limit
-    attempts = [attempt(request, deadline)]
-    while _is_worth_mending(attempts):
+    attempts = [_first_attempt(request, deadline)]
+    while _is_worth_mending(attempts, request.as_released):
         request.spots += attempts[-1].spots()
         request.axes = attempts[-1].answer.axes
-        attempts.append(attempt(request, deadline))
+        try:
+            attempts.append(attempt(request, deadline))
+        except GmshError:
+            break
     valid = [each for each in attempts if each.is_valid]
-    if valid:
-        return max(valid, key=lambda each: each.least_determinant)
-    last = attempts[-1]
-    attach(last.arrays, relaxed(last.bent), last.answer.round_off, request.as_released)
-    return last
+    best = max(valid, key=lambda each: each.determinants.min()) if valid else attempts[-1]
+    table = best.arrays.curved
+    if table and not table.least_determinants.min() > LEAST_DETERMINANT:
+        attach(best.arrays, relaxed(best.bent), best.answer.round_off, request.as_released)
+    return best
 
 
-def _is_worth_mending(attempts: list[Attempt]) -> bool:
-    if attempts[-1].least_determinant >= SQUEEZED or len(attempts) > MENDINGS:
+def _first_attempt(request: Request, deadline: float) -> Attempt:
+    """Gmsh may fold the surface at a slender tip with some options, and not with others."""
+    errors = []
+    for options in OPTIONS:
+        request.options = options
+        try:
+            return attempt(request, deadline)
+        except GmshError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _is_worth_mending(attempts: list[Attempt], as_released: bool) -> bool:
+    if attempts[-1].determinants.min() >= SQUEEZED or len(attempts) > MENDINGS:
+        return False
+    # Next to a tip, smaller cells only bring more of the same.
+    if attempts[-1].answer.tips and len(attempts) > 1:
+        return False
+    first = len(attempts[0].arrays.cells.vertices)
+    if not as_released and len(attempts[-1].arrays.cells.vertices) > first + max(
+        first, MAX_ADDED_CELLS
+    ):
         return False
     return sum(each.is_valid for each in attempts) <= POLISHINGS
 

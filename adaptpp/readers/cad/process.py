@@ -19,6 +19,10 @@ GET_GMSH = (
 )
 
 
+class GmshError(InputError):
+    """Gmsh failed to mesh a model that it had read. Other options may succeed."""
+
+
 def ask(request: Request, folder: Path, deadline: float) -> Answer:
     """The worker leaves its files in `folder`. The `deadline` is on the monotonic clock."""
     (folder / "request.json").write_text(json.dumps(asdict(request)))
@@ -45,7 +49,8 @@ def ask(request: Request, folder: Path, deadline: float) -> Answer:
         raise InputError(f"meshing it needs Gmsh ({answer['missing'][:120]}). {GET_GMSH}")
     if "failure" in answer:
         reason = " ".join(answer["failure"].split())[:300].rstrip(".")
-        raise InputError(f"Gmsh failed: {reason}. Open the file in Gmsh to see the place.")
+        kind = GmshError if answer["is_read"] else InputError
+        raise kind(f"Gmsh failed: {reason}. Open the file in Gmsh to see the place.")
     if "error" in answer:
         raise InputError(answer["error"])
     return Answer(**answer)

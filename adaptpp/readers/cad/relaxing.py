@@ -31,7 +31,7 @@ def relaxed(bent: Bent) -> Bent:
     while is_poor.any():
         lowered = np.unique(edges[is_poor])
         factors[lowered] = np.maximum(factors[lowered] - STEP, 0)
-        changed = np.isin(edges, lowered).any(axis=1)
+        changed = np.flatnonzero(np.isin(edges, lowered).any(axis=1))
         shifts[changed] = _flattened(cells[changed], factors[edges[changed]])
         determinants = _table(cells[changed], shifts[changed]).least_determinants
         is_poor[changed] = ~(determinants > np.where(is_poor, WANTED_DETERMINANT, 0.01)[changed])

@@ -5,6 +5,13 @@ from dataclasses import dataclass, field
 KINDS = ("point", "curve", "surface", "volume")
 
 
+def empty_group_warning(name: str, rank: int) -> str:
+    return (
+        f"the group {name!r} of the script holds no {KINDS[rank]}, and is left out. Check its "
+        "numbers, or whether its BoundingBox encloses the whole of one."
+    )
+
+
 class RefusalError(Exception):
     """The drawing cannot be used. The text is the whole message."""
 
@@ -20,6 +27,7 @@ class Request:
         constants: Numbers for a script's DefineConstant.
         has_fixed_nodes: Whether a script may prescribe the nodes of a curve.
         as_released: Whether to mesh as for the checkpoints of release c1b67b4.
+        options: Gmsh's own, which replace the defaults and the script's.
         spots: Each is a point of the mesh's space, and then the size that is wanted there.
         axes: The model's axes that span that space.
     """
@@ -34,6 +42,7 @@ class Request:
     has_fixed_nodes: bool
     time_limit: float
     as_released: bool
+    options: dict[str, float] = field(default_factory=dict)
     spots: list[list[float]] = field(default_factory=list)
     axes: list[int] = field(default_factory=list)
 
@@ -47,6 +56,7 @@ class Answer:
         incomplete: The rank and number of each group that lists a missing entity, and that entity.
         unit: The one that STEP files were converted to.
         round_off: The length that is no more than an error of the coordinates.
+        tips: The nodes at cones' tips and on the edges of cusps.
     """
 
     axes: list[int]
@@ -55,4 +65,5 @@ class Answer:
     warnings: list[str]
     unit: str
     round_off: float
+    tips: list[list[float]]
     why_unproved: str

@@ -15,7 +15,6 @@ import numpy as np
 from .entities import Drawing, Entity, grid_of
 from .request import Request
 
-PER_CIRCLE = 12
 GRADING = 0.5  # how fast the size grows with the distance from a spot
 FEATURE_GRADING = 0.7  # and from a small feature
 SMALL = 1 / 25  # of the greatest size
@@ -141,7 +140,8 @@ def _grade(gmsh: Any, drawing: Drawing, wanted: dict[tuple[int, int], list[_Want
     model = drawing.model
     points, point_sizes = _point_sizes(model)
     greatest = gmsh.option.getNumber("Mesh.MeshSizeMax")
-    extent = np.linalg.norm(np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0))
+    box = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
+    extent = float(np.linalg.norm(box[1] - box[0]))
     if gmsh.option.getNumber("Mesh.MeshSizeFromPoints"):
         greatest = min(greatest, point_sizes.max() or extent / 10)
     greatest = min(greatest, extent)

@@ -18,9 +18,13 @@ from .bending import bend, snap
 from .bodies import import_bodies
 from .entities import Drawing, identify
 from .patches import SIMPLEX_TYPES, points_of, simplices_of
-from .request import KINDS, Answer, RefusalError, Request
-from .sizes import PER_CIRCLE, set_sizes
+from .request import KINDS, Answer, RefusalError, Request, empty_group_warning
+from .sizes import set_sizes
+from .splines import MAX_KNOTS, Spline, find_splines, put_vertices_at_knots
+from .splitting import split_into_simplices
+from .tips import find_tips
 
+PER_CIRCLE = 12
 MAX_WARNINGS = 5
 MISSING = re.compile(r"[Uu]nknown (\w+ -?\d+) in physical (point|curve|surface|volume) (\d+)")
 
@@ -39,7 +43,8 @@ def main(folder: Path) -> None:
             answer = {"error": str(error)}
         except Exception as error:  # Gmsh raises no narrower kind
             errors = _logged(gmsh, "Error")
-            answer = {"failure": errors[0] if errors else str(error)}
+            is_read = any(line.startswith("Meshing") for line in _logged(gmsh, "Info"))
+            answer = {"failure": errors[0] if errors else str(error), "is_read": is_read}
     (folder / "answer.json").write_text(json.dumps(answer))
 
 
@@ -49,9 +54,11 @@ def _answer(gmsh: Any, request: Request, folder: Path) -> Answer:
     dimension = model.getDimension()
     if dimension < 2:
         raise RefusalError("it has no surface or volume. Add one to its curves.")
-    named = _name_entities(model, dimension)
+    named = _name_entities(model, dimension, warnings)
     drawing = identify(model, dimension)
-    _generate(gmsh, request, drawing)
+    tags = [curve.tag for curve in drawing.curves if curve.is_spline and dimension == 2]
+    splines = find_splines(gmsh, tags, folder, drawing.round_off)
+    _generate(gmsh, request, drawing, splines)
     if not request.as_released:
         snap(drawing)
     for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 0}.items():
@@ -59,7 +66,7 @@ def _answer(gmsh: Any, request: Request, folder: Path) -> Answer:
     gmsh.write(str(folder / "mesh.msh"))
     logged = _logged(gmsh, "Warning")
 
-    bent = bend(drawing, request.orders[dimension - 2], request.as_released)
+    bent = bend(drawing, splines, request.orders[dimension - 2], request.as_released)
     scaling = gmsh.option.getNumber("Mesh.ScalingFactor")
     points = points_of(model)
     axes = _axes(points[np.unique(simplices_of(model, dimension, -1))], dimension)
@@ -83,6 +90,7 @@ def _answer(gmsh: Any, request: Request, folder: Path) -> Answer:
         warnings=warnings + _in_words(logged),
         unit=gmsh.option.getString("Geometry.OCCTargetUnit").lower() or "mm",
         round_off=scaling * drawing.round_off,
+        tips=[] if request.as_released else (scaling * find_tips(drawing)).tolist(),
         why_unproved=bent.why_unproved,
     )
 
@@ -105,7 +113,7 @@ def _open(gmsh: Any, request: Request) -> list[str]:
     return []
 
 
-def _generate(gmsh: Any, request: Request, drawing: Drawing) -> None:
+def _generate(gmsh: Any, request: Request, drawing: Drawing, splines: dict[int, Spline]) -> None:
     """A straight mesh of simplices. One that the script has made itself is kept if it will do."""
     mesh = gmsh.model.mesh
     dimension = drawing.dimension
@@ -114,19 +122,20 @@ def _generate(gmsh: Any, request: Request, drawing: Drawing) -> None:
     for name in ("RecombineAll", "Recombine3DAll", "SubdivisionAlgorithm"):
         gmsh.option.setNumber(f"Mesh.{name}", 0)
     gmsh.option.setNumber("Mesh.ElementOrder", 1)
+    for name, value in request.options.items():
+        gmsh.option.setNumber(name, value)
     mesh.clearHomologyRequests()
     mesh.setOrder(1)
     if request.size or request.spots or set(mesh.getElementTypes(dimension)) != simplices:
         set_sizes(gmsh, request, drawing)
         mesh.clear()
+        knots = sum(len(spline.knots) for spline in splines.values())
+        if 0 < knots <= MAX_KNOTS and not (request.has_fixed_nodes or request.as_released):
+            mesh.generate(1)
+            put_vertices_at_knots(gmsh.model, splines)
         mesh.generate(dimension)
     if set(mesh.getElementTypes(dimension)) - simplices:
-        if dimension == 2:
-            mesh.splitQuadrangles(2.0)  # all whose quality is below that
-        else:
-            mesh.removeConstraints(gmsh.model.getEntities(2) + gmsh.model.getEntities(3))
-            mesh.clear()
-            mesh.generate(dimension)
+        split_into_simplices(gmsh.model, dimension)
     errors = _logged(gmsh, "Error")
     if errors:
         raise RuntimeError(errors[0])
@@ -174,14 +183,22 @@ def _outer_facets(model: Any, dimension: int) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(facets), np.concatenate(bodies)
 
 
-def _name_entities(model: Any, dimension: int) -> dict[str, tuple[int, int]]:
-    """A model without groups gets one for each body and each side, which are returned."""
+def _name_entities(model: Any, dimension: int, warnings: list[str]) -> dict[str, tuple[int, int]]:
+    """A model without groups gets one for each body and each side, which are returned.
+
+    An empty group is not listed by Gmsh and yet holds its number. It adds to the `warnings`.
+    """
     if model.getPhysicalGroups(dimension):
         return {}
     ranks = [dimension] if model.getPhysicalGroups() else [dimension, dimension - 1]
     named = {}
     for rank in ranks:
         for _, tag in model.getEntities(rank):
+            empty = model.getPhysicalName(rank, tag)
+            if empty:
+                warnings.append(empty_group_warning(empty, rank))
+                model.removePhysicalGroups([(rank, tag)])
+                model.removePhysicalName(empty)
             name = f"{KINDS[rank]}_{tag}"
             model.addPhysicalGroup(rank, [tag], tag, name)
             named[name] = (rank, tag)
