@@ -17,10 +17,15 @@ MAX_SECONDS = 1e6
 
 @dataclass(frozen=True)
 class MeshFile:
-    """`materials` and `boundaries` name the file's arrays that number its cells and its facets.
+    """A file to take the mesh from. Gmsh meshes a .geo script, a STEP file or a BREP file.
 
-    A CAD file is meshed by Gmsh within `time_limit` seconds, with cells of at most `size` that
-    are curved to the `order`. The lengths of a STEP file are converted to the `unit`.
+    Args:
+        materials: The name of a mesh file's array that numbers its cells.
+        boundaries: The name of the array that numbers its facets.
+        size: The greatest size of a drawing's cells.
+        order: The polynomial degree of its curved cells.
+        unit: The unit of length to which STEP files are converted.
+        time_limit: The seconds that Gmsh may take.
     """
 
     path: str | PathLike[str]
@@ -35,13 +40,10 @@ class MeshFile:
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | PathLike):
             raise InputError(f"a mesh file needs a path, not {str(self.path)[:60]!r}.")
-        is_cad = Path(self.path).suffix.lower() in CAD_ENDINGS
-        for key in (
-            ("materials", "boundaries") if is_cad else ("size", "order", "unit", "time_limit")
-        ):
-            if getattr(self, key) is not None:
-                kind = "mesh" if is_cad else ".geo or CAD"
-                raise InputError(f"{key} is only for a {kind} file. Leave it out.")
+        if Path(self.path).suffix.lower() in CAD_ENDINGS:
+            self._refuse(("materials", "boundaries"), "mesh")
+        else:
+            self._refuse(("size", "order", "unit", "time_limit"), ".geo or CAD")
         for key, name in (("materials", self.materials), ("boundaries", self.boundaries)):
             if not isinstance(name, str | None):
                 raise InputError(f"{key} must be the name of an array in the mesh file, in quotes.")
@@ -53,6 +55,11 @@ class MeshFile:
             raise InputError(f"a mesh's order must be from 2 to {MAX_ORDER}, not {self.order!r}.")
         if self.unit is not None and self.unit not in UNITS:
             raise unknown("unit", self.unit, UNITS)
+
+    def _refuse(self, keys: tuple[str, ...], kind: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise InputError(f"{key} is only for a {kind} file. Leave it out.")
 
 
 def _is_between(value: float | None, kind: type, low: float, high: float) -> bool:

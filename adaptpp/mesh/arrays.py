@@ -42,7 +42,6 @@ class Model:
 
     Args:
         distance: The greatest of the curved cells' distances from it.
-        share: The greatest of their slopes.
         entities: What and where each group is that adaptpp has named.
         unit: That of the lengths, if they come from a STEP file.
         as_released: Whether it is meshed as for the checkpoints of release c1b67b4.
@@ -50,7 +49,6 @@ class Model:
     """
 
     distance: float
-    share: float
     entities: dict[str, str]
     unit: str | None
     as_released: bool = False

@@ -18,15 +18,15 @@ from ..data.control_points import positions_in
 from ..data.curved import CurvedCells
 from ..data.mapping import CurvedMap
 from .arrays import check_cells
-from .curving import curved_cells, noise, shifts_of
+from .curving import curved_cells, is_bent, noise, shifts_of
 
 PERIODIC = "the mesh is periodic, or torn, which is not supported. Use an ordinary mesh."
 
 
 def straightened(mesh: MeshType) -> tuple[MeshType, CurvedCells | None, np.ndarray]:
     """The mesh through the vertices, the curved cells of all ranks, and each owned cell's row."""
-    dimension, element = mesh.geometric_dimension, mesh.coordinates.ufl_element()
-    order = element.embedded_superdegree
+    dimension = mesh.geometric_dimension
+    order = mesh.coordinates.ufl_element().embedded_superdegree
     if order > MAX_ORDER:
         raise InputError(f"the mesh is curved to the order {order}. Use at most {MAX_ORDER}.")
     at = partial(positions_in, mesh)
@@ -39,11 +39,13 @@ def straightened(mesh: MeshType) -> tuple[MeshType, CurvedCells | None, np.ndarr
         raise InputError(PERIODIC)
     nodes = bernstein.nodes(dimension, order)
     shifts = shifts_of(vertices, at(nodes), nodes)
-    (bent,) = np.nonzero(np.abs(shifts).max(axis=(1, 2)) > noise(vertices))
-    every = [np.concatenate(mesh.comm.allgather(part[bent])) for part in (vertices, shifts)]
-    table, found = curved_cells(*every)
+    (bent,) = np.nonzero(is_bent(vertices, shifts))
+    all_vertices = np.concatenate(mesh.comm.allgather(vertices[bent]))
+    all_shifts = np.concatenate(mesh.comm.allgather(shifts[bent]))
+    table, all_rows = curved_cells(all_vertices, all_shifts)
+    start = mesh.comm.exscan(len(bent)) or 0
     rows = np.full(len(vertices), -1)
-    rows[bent] = found[(mesh.comm.exscan(len(bent)) or 0) + np.arange(len(bent))]
+    rows[bent] = all_rows[start : start + len(bent)]
     return straight, table, rows
 
 
@@ -55,13 +57,15 @@ def on_curved_mesh(
     Their degrees of freedom stay. HDG's flux becomes a broken BDM function, which Firedrake maps
     as a flux.
     """
-    straight, order = mapping.geometry.mesh, mapping.table.order
+    straight = mapping.geometry.mesh
+    order = mapping.table.order
     nodes = reference.nodes(fiat_element(space_of(straight, "CG", order).ufl_element()))
     mesh = Mesh(_continuous(straight, order, mapping.positions(nodes)))
     if not fiat_element(q.ufl_element()).value_shape():
         element = BrokenElement(FiniteElement("BDM", mesh.ufl_cell(), q.ufl_element().degree()))
-        rows = VectorElement(element, dim=q.ufl_shape[0]) if len(q.ufl_shape) > 1 else element
-        q = Function(FunctionSpace(straight, rows), name="q").interpolate(q)
+        if len(q.ufl_shape) > 1:
+            element = VectorElement(element, dim=q.ufl_shape[0])
+        q = Function(FunctionSpace(straight, element), name="q").interpolate(q)
     return mesh, on_mesh(q, mesh), [on_mesh(function, mesh) for function in scalars]
 
 
@@ -73,5 +77,6 @@ def on_mesh(function: Function, mesh: MeshType) -> Function:
 
 
 def _continuous(mesh: MeshType, degree: int, positions: np.ndarray) -> Function:
+    """Coordinates from the positions (cells, nodes, dimension), averaged where cells meet."""
     space = space_of(mesh, "CG", degree, (mesh.geometric_dimension,))
     return Numbering.of(space).average(positions, Function(space))

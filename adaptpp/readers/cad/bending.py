@@ -68,7 +68,9 @@ def bend(drawing: Drawing, splines: dict[int, Spline], order: int, as_released: 
     is_near = (is_on_drawing[simplices].sum(axis=1) > 1) | misfits[simplices].any(axis=1)
     cells = blend(simplices[is_near], bender.points, [part.patches for part in known], order)
     # E is linear between the vertices' misfits, and the rest of it vanishes at the vertices.
-    rests = [replace(p, closeness=p.closeness + from_vertices(p.patches, misfits)) for p in known]
+    rests = []
+    for part in known:
+        rests.append(replace(part, closeness=part.closeness + from_vertices(part.patches, misfits)))
     closeness = extended(cells, rests) + from_vertices(cells, misfits)
     causes = [part.why_unproved for part in known if part.why_unproved]
     return Bent(cells, closeness, causes[0] if causes else "")

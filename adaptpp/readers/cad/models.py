@@ -43,18 +43,18 @@ def mesh_model(
             f"the run to resume was made with the script's own {listed(constants)}, and goes on "
             "with that. To use the case's, start again with --overwrite."
         )
-    request = _request(source, sources, steps, {} if as_released else dict(constants or {}))
-    request.as_released = as_released
+    request = _request(source, sources, steps, as_released)
+    if not as_released:
+        request.constants = dict(constants or {})
     best = _best_attempt(request)
     for warning in best.warnings:
         warn(warning)
     unit = best.answer.unit if steps else None
-    if not source.unit and not request.unit:
+    if not request.unit:
         _warn_of_conversion(steps, best.answer.unit, sources)
     deviation = best.arrays.curved.deviation if best.arrays.curved else None
     best.arrays.model = Model(
         distance=float(deviation.distances.max()) if deviation else 0.0,
-        share=float(deviation.slopes.max()) if deviation else 0.0,
         entities=best.answer.entities,
         unit=unit,
         as_released=as_released,
@@ -63,9 +63,7 @@ def mesh_model(
     return best.arrays
 
 
-def _request(
-    source: MeshFile, sources: Sources, steps: list[Path], constants: dict[str, float]
-) -> Request:
+def _request(source: MeshFile, sources: Sources, steps: list[Path], as_released: bool) -> Request:
     """A STEP file keeps the numbers that it has, which Gmsh would turn into millimetres. A script
     that reads one is written for Gmsh, and so is left to it."""
     path = Path(source.path).absolute()
@@ -85,10 +83,9 @@ def _request(
         orders=[int(source.order or order) for order in ORDERS],
         unit=unit,
         accuracy=accuracy,
-        constants=constants,
         has_fixed_nodes=sources.has(FIXING_NODES),
         time_limit=float(source.time_limit or TIME_LIMIT),
-        as_released=False,
+        as_released=as_released,
     )
 
 

@@ -13,6 +13,7 @@ from .patches import Patches, sides
 
 STEP = 0.125  # of an edge's shifts
 WANTED_DETERMINANT = 0.05
+NEIGHBOURS_DETERMINANT = 0.01  # below which a cell that shares a flattened edge is flattened too
 
 
 def relaxed(bent: Bent) -> Bent:
@@ -34,7 +35,8 @@ def relaxed(bent: Bent) -> Bent:
         changed = np.flatnonzero(np.isin(edges, lowered).any(axis=1))
         shifts[changed] = _flattened(cells[changed], factors[edges[changed]])
         determinants = _table(cells[changed], shifts[changed]).least_determinants
-        is_poor[changed] = ~(determinants > np.where(is_poor, WANTED_DETERMINANT, 0.01)[changed])
+        wanted = np.where(is_poor[changed], WANTED_DETERMINANT, NEIGHBOURS_DETERMINANT)
+        is_poor[changed] = ~(determinants > wanted)
     lost = _table(cells, cells.shifts - shifts)
     distances = np.linalg.norm(lost.shifts, axis=2).max(axis=1)
     slopes = np.linalg.norm(lost.slopes, axis=(2, 3)).max(axis=1)

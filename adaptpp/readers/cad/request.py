@@ -38,10 +38,10 @@ class Request:
     orders: list[int]
     unit: str
     accuracy: float
-    constants: dict[str, float]
     has_fixed_nodes: bool
     time_limit: float
     as_released: bool
+    constants: dict[str, float] = field(default_factory=dict)
     options: dict[str, float] = field(default_factory=dict)
     spots: list[list[float]] = field(default_factory=list)
     axes: list[int] = field(default_factory=list)

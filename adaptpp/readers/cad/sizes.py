@@ -8,6 +8,7 @@ curves and surfaces, and these grow with the distance from a small feature.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,16 +33,23 @@ class _Wanted:
     sizes: np.ndarray
     is_floored: bool
 
-    @property
+    @cached_property
+    def least(self) -> float:
+        return float(self.sizes.min())
+
+    @cached_property
     def is_even(self) -> bool:
-        return self.sizes.max() < 1.01 * self.sizes.min()
+        return self.sizes.max() < 1.01 * self.least
 
     def near(self, point: tuple[float, float, float]) -> float:
+        if self.is_even:
+            return self.least
         distances = np.sqrt(np.square(self.points - point).sum(axis=1))
         return (self.sizes + FEATURE_GRADING * distances).min()
 
 
 def set_sizes(gmsh: Any, request: Request, drawing: Drawing) -> None:
+    """A request's sizes are in the mesh's units. Gmsh multiplies its own by two factors."""
     option = gmsh.option
     scaling = option.getNumber("Mesh.ScalingFactor")
     factor = option.getNumber("Mesh.MeshSizeFactor")
@@ -55,18 +63,13 @@ def set_sizes(gmsh: Any, request: Request, drawing: Drawing) -> None:
     wanted = {} if request.as_released else _own_sizes(gmsh, drawing)
     if not wanted and not request.spots:
         return
-    least = {key: min(each.sizes.min() for each in own) for key, own in wanted.items()}
-    uneven = {key: [each for each in own if not each.is_even] for key, own in wanted.items()}
-    even = {
-        key: min((each.sizes.min() for each in own if each.is_even), default=np.inf)
-        for key, own in wanted.items()
-    }
     spots = np.array(request.spots) / scaling
 
     def size_at(rank: int, tag: int, x: float, y: float, z: float, size: float) -> float:
         point = (x, y, z)
-        if least.get((rank, tag), np.inf) < size:
-            size = min(size, even[rank, tag], *(each.near(point) for each in uneven[rank, tag]))
+        for each in wanted.get((rank, tag), ()):
+            if each.least < size:
+                size = min(size, each.near(point))
         if len(spots):
             offsets = spots[:, :-1] - [point[axis] for axis in request.axes]
             distances = np.linalg.norm(offsets, axis=1)
@@ -107,10 +110,12 @@ def _by_curvature(drawing: Drawing, entity: Entity, per_circle: float) -> _Wante
         curvatures = np.linalg.norm(_curvatures(grid[:-2], points, grid[2:], drawing), axis=-1)
     else:
         points = grid[1:-1, 1:-1]
-        lines = (grid[:-2, 1:-1], grid[2:, 1:-1]), (grid[1:-1, :-2], grid[1:-1, 2:])
-        normals = _unit(np.cross(lines[0][1] - lines[0][0], lines[1][1] - lines[1][0]))
-        bends = [_curvatures(before, points, after, drawing) for before, after in lines]
-        curvatures = np.abs(np.vecdot(np.array(bends), normals)).max(axis=0)
+        normals = _unit(
+            np.cross(grid[2:, 1:-1] - grid[:-2, 1:-1], grid[1:-1, 2:] - grid[1:-1, :-2])
+        )
+        along_u = _curvatures(grid[:-2, 1:-1], points, grid[2:, 1:-1], drawing)
+        along_v = _curvatures(grid[1:-1, :-2], points, grid[1:-1, 2:], drawing)
+        curvatures = np.abs([np.vecdot(along_u, normals), np.vecdot(along_v, normals)]).max(axis=0)
     extent = np.linalg.norm(np.ptp(grid.reshape(-1, 3), axis=0))
     sizes = 2 * np.pi / per_circle / np.maximum(curvatures.ravel(), 1e-6 / extent)
     floor = CURVE_FLOOR * extent
