@@ -91,6 +91,7 @@ def test_inverted_cells_of_a_thin_coat_are_mended(tmp_path, monkeypatch):
     [
         (DISC + "Line(7) = {1, 2;\n", "Gmsh failed: .*line \\d.*syntax error"),
         ("Point(1) = {0, 0, 0};", "no surface or volume"),
+        (("// A disc\n" + DISC).replace("\n", "\r"), "carriage returns"),
         (DISC + "Exit;\n", "stopped without a mesh"),
         (DISC + "Sleep 100;\n", "did not finish within 5 s"),
     ],

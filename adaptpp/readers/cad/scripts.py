@@ -88,6 +88,11 @@ class _Script:
             raise InputError(
                 f"the text{of_file} is binary or too long to check. Save it as plain UTF-8."
             )
+        if "\r" in self.text and "\n" not in self.text and "//" in self.text:
+            raise InputError(
+                f"the lines{of_file} end in carriage returns alone, so Gmsh would take all after "
+                "the first // for a comment. Save it with Unix or Windows line ends."
+            )
         plain = COMMENT_OR_TEXT.sub(lambda match: " " * len(match[0]), self.text)
         self.can_skip = SKIPPED_FROM.search(plain) is not None
         self.can_miss_comments = self._can_miss_comments()
