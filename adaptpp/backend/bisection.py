@@ -3,6 +3,10 @@
 The transform keeps the kind of each point in a label, which it searches stratum by stratum for
 every entry of every new cone. Here its own answers are asked for once and stored, through the
 function tables by which PETSc's objects are subclassed. The mesh is the same, point for point.
+
+It has a template for each order in which some of a tetrahedron's edges can be bisected. To split
+chosen edges and no others, the label is filled here. Its values are private to PETSc, so
+`startup.py` admits only the release on which the tests have found them right.
 """
 
 import numpy as np
@@ -30,6 +34,53 @@ typedef struct {
 static struct _n_DMPlexTransformOps usual;
 static Kind                        *kinds;
 static PetscInt                     kind_count, *kind_of, *place_of;
+static const PetscInt              *turn_of; /* each chosen edge's turn, and 0 for other points */
+
+enum { VERTEX, EDGE, SPLIT_EDGE, TRIANGLE, ONE_SPLIT = 11, ALL_SPLIT = 14, TETRAHEDRON = 17 };
+static const PetscInt TWO_SPLIT[3][3] = {{0, 5, 10}, {6, 0, 7}, {9, 8, 0}}; /* first, second */
+
+/* The numbers of those edges that are chosen, in their turns. Returns how many there are. */
+static int in_turn(const PetscInt *edges, int size, int *order)
+{
+  int count = 0;
+
+  for (int e = 0; e < size; ++e) {
+    if (!turn_of[edges[e]]) continue;
+    int place = count++;
+    for (; place && turn_of[edges[order[place - 1]]] > turn_of[edges[e]]; --place)
+      order[place] = order[place - 1];
+    order[place] = e;
+  }
+  return count;
+}
+
+static PetscErrorCode chosen_kind(DM dm, PetscInt point, PetscInt *kind)
+{
+  const PetscInt *cone;
+  PetscInt        depth, size, *closure = NULL, edges[6];
+  int             order[6], count;
+
+  PetscCall(DMPlexGetPointDepth(dm, point, &depth));
+  if (depth == 0) *kind = VERTEX;
+  if (depth == 1) *kind = turn_of[point] ? SPLIT_EDGE : EDGE;
+  if (depth == 2) {
+    PetscCall(DMPlexGetCone(dm, point, &cone));
+    count = in_turn(cone, 3, order);
+    if (count == 0) *kind = TRIANGLE;
+    if (count == 1) *kind = ONE_SPLIT + order[0];
+    if (count == 2) *kind = TWO_SPLIT[order[0]][order[1]];
+    if (count == 3) *kind = ALL_SPLIT + order[0];
+  }
+  if (depth == 3) { /* the edges follow the cell and its faces, and make the digits of base 7 */
+    PetscCall(DMPlexGetTransitiveClosure(dm, point, PETSC_TRUE, &size, &closure));
+    for (int e = 0; e < 6; ++e) edges[e] = closure[2 * (5 + e)];
+    PetscCall(DMPlexRestoreTransitiveClosure(dm, point, PETSC_TRUE, &size, &closure));
+    count = in_turn(edges, 6, order);
+    *kind = TETRAHEDRON + (count > 0);
+    for (int i = 0, digit = 1; i < count; ++i, digit *= 7) *kind += (order[i] + 1) * digit;
+  }
+  return PETSC_SUCCESS;
+}
 
 static PetscErrorCode place_in_stratum(IS stratum, PetscInt point, PetscInt *place)
 {
@@ -100,6 +151,13 @@ static PetscErrorCode set_up(DMPlexTransform tr)
 
   PetscCall(usual.setup(tr));
   PetscCall(DMPlexGetChart(tr->dm, NULL, &end));
+  if (turn_of) {
+    PetscCall(DMLabelReset(tr->trType));
+    for (PetscInt point = 0, kind; point < end; ++point) {
+      PetscCall(chosen_kind(tr->dm, point, &kind));
+      PetscCall(DMLabelSetValue(tr->trType, point, kind));
+    }
+  }
   PetscCall(DMLabelGetValueIS(tr->trType, &values));
   PetscCall(ISGetLocalSize(values, &kind_count));
   PetscCall(ISGetIndices(values, &value));
@@ -132,7 +190,14 @@ PetscErrorCode forget(DMPlexTransform tr)
 {
   for (PetscInt k = 0; kinds && k < kind_count; ++k)
     PetscCall(PetscFree2(kinds[k].cones, kinds[k].orientations));
+  turn_of = NULL;
   return PetscFree3(kinds, kind_of, place_of);
+}
+
+PetscErrorCode choose_edges(const PetscInt *turns)
+{
+  turn_of = turns;
+  return PETSC_SUCCESS;
 }
 
 PetscErrorCode subclass(DMPlexTransform tr)
@@ -168,6 +233,24 @@ def bisect(plex: Plex, marked: np.ndarray, comm: Comm) -> tuple[Plex, np.ndarray
     Returns:
         The refined mesh, and for each of its points the one of `plex` that it lies in.
     """
+    return _transformed(plex, marked, comm)
+
+
+def bisect_edges(plex: Plex, turns: np.ndarray, comm: Comm) -> tuple[Plex, np.ndarray]:
+    """Split some edges of tetrahedra and no others, and return what `bisect` does. Collective.
+
+    The pieces of a face depend only on the order of its own edges, so the mesh conforms.
+
+    Args:
+        turns: For each point, 0, or the place from 1 of an edge in the order of bisection. Ranks
+            must agree on the order of the edges that they share.
+    """
+    turns = np.ascontiguousarray(turns, dtype=PETSc.IntType)
+    call_petsc(SOURCE, "choose_edges", comm, turns)
+    return _transformed(plex, np.empty(0), comm)
+
+
+def _transformed(plex: Plex, marked: np.ndarray, comm: Comm) -> tuple[Plex, np.ndarray]:
     marks = PETSc.DMLabel().create("marks", PETSc.COMM_SELF)
     marks.setStratumIS(1, PETSc.IS().createGeneral(marked.astype(PETSc.IntType), PETSc.COMM_SELF))
     transform = PETSc.DMPlexTransform().create(comm)

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from ..case.exceptions import InputError
 
 FIREDRAKE_RELEASE = "2026.10"
-LEAST_PETSC = (3, 26)
+PETSC_RELEASE = (3, 26)  # bisection.py and point_queue.py rely on what is private to it
 CURE = "Activate another environment, or none, and run `make clean setup` in a clone of adaptpp."
 NO_FIREDRAKE = (
     "Firedrake is not installed in this Python environment. Activate one that has it (see "
@@ -49,10 +49,10 @@ def require_release(version: str) -> None:
 def require_build(version: tuple[int, ...], scalar: type, has_mumps: bool) -> None:
     import numpy as np  # without Firedrake it may be missing too
 
-    if version < LEAST_PETSC:
-        needed = ".".join(map(str, LEAST_PETSC))
+    if version[:2] != PETSC_RELEASE:
+        needed = ".".join(map(str, PETSC_RELEASE))
         found = ".".join(map(str, version))
-        raise InputError(f"adaptpp needs PETSc {needed} or later, and this is {found}. {CURE}")
+        raise InputError(f"adaptpp needs PETSc {needed}, and this is {found}. {CURE}")
     if np.dtype(scalar) != np.float64:
         raise InputError(
             f"adaptpp needs a PETSc with real numbers in double precision, and this one is built "

@@ -12,7 +12,7 @@ from ..backend.local import piecewise_constant
 from ..backend.parallel import anywhere
 from ..data.extremes import extremes
 from ..data.sampling import sample
-from ..data.simplices import Simplices
+from ..data.simplices import Geometry, Simplices
 from .checks import require, require_finite
 from .rough import projection, rough_cells
 
@@ -47,6 +47,13 @@ class Diffusion:
     rough: np.ndarray
     varies: bool
     is_enclosed: bool
+
+    def metrics(self, geometry: Geometry) -> np.ndarray:
+        """grad(lambda_i) . mean grad(lambda_j) on each cell: (cells, vertices, vertices)."""
+        gradients = geometry.barycentric_gradients(geometry.cells.cells)
+        if self.mean.ndim == 1:
+            return self.mean[:, None, None] * (gradients @ gradients.mT)
+        return gradients @ self.mean @ gradients.mT
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from .failure import NoBoundError
 from .goals.assess import assess_goals, goal_names
 from .goals.verdict import Assessment, verdict
 from .guarantee import check_hypotheses, prove
+from .guide import Guide
 from .statement.statement import Statement, read_statement
 
 FOR_THE_MESH = ", for the domain of the curved mesh"
@@ -34,6 +35,7 @@ class Certificate:
         columns: Its entries in the history's row.
         scope: What a guarantee is limited to, as the end of its sentence.
         drawing_advice: What to do if the drawing's share rules out a tolerance.
+        guide: What shows the directions in which to refine.
         statement: The problem as the proof reads it, or None for a form that it cannot.
         drawing: The drawing's shares, with the proof for the meshed domain.
     """
@@ -43,6 +45,7 @@ class Certificate:
     columns: Row
     scope: str
     drawing_advice: str
+    guide: Guide
     statement: Statement | None
     drawing: Drawing | None
 
@@ -101,7 +104,8 @@ class Certifier:
             columns[Column.BOUND] = error
             columns[LEAST_FLUX_NORM] = max(flux_norm - error, 0)
         advice = f"The cause is that {self._too_far}."
-        return Certificate(squares, reason, columns, self._scope, advice, statement, drawing)
+        guide = Guide.of(estimated, bound)
+        return Certificate(squares, reason, columns, self._scope, advice, guide, statement, drawing)
 
     def goals(
         self, estimated: Estimated, certificate: Certificate, rows: list[Row]

@@ -33,10 +33,21 @@ def simplex_diameters(vertices: np.ndarray) -> np.ndarray:
     return np.sqrt(np.max([np.einsum("nd,nd->n", edge, edge) for edge in edges], axis=0))
 
 
+def simplex_heights(vertices: np.ndarray) -> np.ndarray:
+    """Their least heights. That of an edge is its length."""
+    dimension = vertices.shape[1] - 1
+    if dimension == 1:
+        return simplex_measures(vertices)
+    bases = [simplex_measures(vertices[:, corners]) for corners in facet_corners(dimension)]
+    return dimension * simplex_measures(vertices) / np.max(bases, axis=0)
+
+
 def are_too_small(vertices: np.ndarray, length: float) -> np.ndarray:
     """Whether double precision could not resolve their parts, in a domain of that length."""
     reach = np.maximum(length, 2**12 * np.abs(vertices).max(axis=(1, 2)))
-    return simplex_diameters(vertices) < np.finfo(float).eps * reach
+    may_be_stretched = vertices.shape[1] == 4  # refinement keeps the shapes of triangles
+    sizes = simplex_heights(vertices) if may_be_stretched else simplex_diameters(vertices)
+    return sizes < np.finfo(float).eps * reach
 
 
 def determinants(matrices: np.ndarray) -> np.ndarray:
@@ -146,6 +157,16 @@ class Simplices:
     @cached_property
     def diameters(self) -> np.ndarray:
         return simplex_diameters(self.vertices)
+
+    @cached_property
+    def heights(self) -> np.ndarray:
+        """The least of each. A change across the simplex has its steepest slope over this."""
+        return simplex_heights(self.vertices)
+
+    @property
+    def aspects(self) -> np.ndarray:
+        """The diameter over the least height. It is about 3 for a well-shaped tetrahedron."""
+        return self.diameters / self.heights
 
     @cached_property
     def facet_numbers(self) -> np.ndarray:

@@ -109,6 +109,24 @@ class Domain:
         own = np.unique(self.facet_labels[~self.exterior]).tolist()
         return set(self.mesh.comm.allreduce(own)) - {UNTAGGED}
 
+    def plex_points(self, dimension: int) -> np.ndarray:
+        """Each cell's entities of one dimension, as points of `plex` or else of `copied_plex`.
+        Collective."""
+        points = internals.closure_points(self.mesh, dimension)
+        if self.plex is None or self.mesh.comm.size == 1:
+            return points
+        top = self.geometry.dimension
+        cells = internals.closure_points(self.mesh, top)[:, 0]
+        plex_cells = internals.points_before_overlap(self.mesh, cells)
+        if dimension == top:
+            return plex_cells[:, None]
+        # A shared point may have come from another rank, but it keeps its place in each closure.
+        with_ghosts = self.mesh.topology_dm
+        before = np.empty(with_ghosts.getChart()[1], dtype=points.dtype)
+        own_closures = plexes.closures(self.plex, top)[plex_cells]
+        before[plexes.closures(with_ghosts, top)[cells]] = own_closures
+        return before[points]
+
     def copied_plex(self) -> Plex:
         """That of a user's mesh, with its tags and the rows of its data and its curved cells."""
         plex = plexes.from_mesh(self.mesh)

@@ -18,20 +18,20 @@ from .arrays import MeshArrays
 from .celldata import BASE, CellTable, tabulate
 from .tags import UNTAGGED, Tags, label, split_by_value
 
-REFINE_LABEL = "adaptpp_refine"
+REFINE_LABEL = "adaptpp_refine"  # on cells
+SPLIT_LABEL = "adaptpp_split"  # on edges
+SINGULAR_LABEL = "adaptpp_singular"  # on vertices
 MAX_IMBALANCE = 1.07
-CELL_VERTICES = """
+CLOSURES = """
 #include <petscdmplex.h>
 
-PetscErrorCode cell_vertices(DM dm, PetscInt *vertices)
+PetscErrorCode closures(DM dm, const PetscInt *range, PetscInt *points)
 {
-  PetscInt dimension, cells, size, *closure = NULL;
+  PetscInt size, *closure = NULL;
 
-  PetscCall(DMGetDimension(dm, &dimension));
-  PetscCall(DMPlexGetHeightStratum(dm, 0, NULL, &cells));
-  for (PetscInt cell = 0; cell < cells; ++cell) {
-    PetscCall(DMPlexGetTransitiveClosure(dm, cell, PETSC_TRUE, &size, &closure));
-    for (PetscInt i = size - dimension - 1; i < size; ++i) *vertices++ = closure[2 * i];
+  for (PetscInt point = range[0]; point < range[1]; ++point) {
+    PetscCall(DMPlexGetTransitiveClosure(dm, point, PETSC_TRUE, &size, &closure));
+    for (PetscInt i = 0; i < size; ++i) *points++ = closure[2 * i];
   }
   if (closure) PetscCall(DMPlexRestoreTransitiveClosure(dm, 0, PETSC_TRUE, &size, &closure));
   return PETSC_SUCCESS;
@@ -139,12 +139,19 @@ def cell_counts(plex: Plex) -> tuple[int, int]:
     return int(total(comm, end - start)), int(largest(comm, end - start))
 
 
+def closures(plex: Plex, dimension: int) -> np.ndarray:
+    """A row for each simplex of that dimension: itself, its parts, and last its vertices.
+    Collective."""
+    stratum = np.array(plex.getDepthStratum(dimension), PETSc.IntType)
+    points = np.empty((stratum[1] - stratum[0], 2 ** (dimension + 1) - 1), PETSc.IntType)
+    call_petsc(CLOSURES, "closures", communicator(plex), plex, stratum, points)
+    return points
+
+
 def cell_vertices(plex: Plex) -> np.ndarray:
     """(cells, vertices of a cell), as points of the DMPlex. Collective."""
-    _, cell_count = plex.getHeightStratum(0)
-    vertices = np.empty((cell_count, plex.getDimension() + 1), PETSc.IntType)
-    call_petsc(CELL_VERTICES, "cell_vertices", communicator(plex), plex, vertices)
-    return vertices
+    dimension = plex.getDimension()
+    return closures(plex, dimension)[:, -dimension - 1 :]
 
 
 def positions(plex: Plex, vertices: np.ndarray) -> np.ndarray:

@@ -8,12 +8,13 @@ TIE = 1e-9  # squares that differ by less than this fraction are marked together
 BITS = 11
 
 
-def mark(squares: np.ndarray, theta: float, comm: Comm) -> np.ndarray:
+def mark(squares: np.ndarray, theta: float, comm: Comm, tie: float = TIE) -> np.ndarray:
     """The fewest cells whose squared indicators sum to theta of the total, and their ties.
 
     Args:
         squares: The squared indicator of each owned cell.
         theta: Doerfler's fraction, above 0 and at most 1.
+        tie: The fraction by which a square may be below the last one, and still be marked.
 
     Returns:
         For each owned cell, whether it is marked.
@@ -24,7 +25,7 @@ def mark(squares: np.ndarray, theta: float, comm: Comm) -> np.ndarray:
     wanted_sum = theta * total(comm, squares) * (1 - TIE / 10)
     if wanted_sum == 0:
         return np.zeros(len(squares), dtype=bool)
-    return squares >= _threshold(squares, wanted_sum, comm) * (1 - TIE)
+    return squares >= _threshold(squares, wanted_sum, comm) * (1 - tie)
 
 
 def _threshold(squares: np.ndarray, wanted_sum: float, comm: Comm) -> float:

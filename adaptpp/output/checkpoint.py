@@ -23,7 +23,7 @@ from ..case.exceptions import InputError
 from ..mesh import plexes
 from .folder import drafting, publish, require_room
 
-FORMAT = 1
+FORMAT = 2  # 1 is the same, but never has marks on edges
 PLEX_NAME = "mesh"
 PLEX_STORAGE = {"dm_plex_view_hdf5_storage_version": "3.0.0"}
 HEADER_BYTES = 2**17
@@ -112,7 +112,7 @@ def read_progress(path: Path) -> Progress | None:
     try:
         with h5py.File(path, "r", locking=False) as file:
             version = file.attrs["adaptpp_format"]
-            if version == FORMAT:
+            if version in range(1, FORMAT + 1):
                 return Progress(**json.loads(file["adaptpp"][()]))
     except (OSError, KeyError, ValueError, TypeError):
         raise InputError(

@@ -21,6 +21,8 @@ from .state import State
 
 ENTRIES_PER_CHUNK = 2**17
 ITERATIVE_FROM = {2: 1_000_000, 3: 50_000}  # unknowns of the trace
+STRETCHED = 12  # the aspect above which smoothing fails on a tetrahedron
+STRETCHED_ITERATIVE_FROM = 300_000  # as such cells make the iteration dearer
 
 
 class SingularCellError(ArithmeticError):
@@ -57,7 +59,9 @@ class Condensed:
         coupling = self.coupling
         spaces = coupling.spaces
         terms = coupling.terms
-        coarse = CoarseSpace(spaces, coupling.unknowns) if self._iterates(accuracy) else None
+        stretched = self._stretched_unknowns()
+        iterates = self._iterates(accuracy, has_stretched=stretched is not None)
+        coarse = CoarseSpace(spaces, coupling.unknowns) if iterates else None
         matrix = self._empty_matrix()
         on_conductor = (coupling.unknowns.labels != UNTIED).any(axis=1)
         set_aside = [np.empty((0, spaces.trace_size, spaces.trace_size))]
@@ -76,14 +80,26 @@ class Condensed:
         if coupling.unknowns.has_ties:
             matrix = self._with_conductors(matrix, on_conductor, np.concatenate(set_aside))
         symmetric = not anywhere(coupling.problem.comm, not symmetric)
-        return LinearSolver(matrix, symmetric, accuracy, coarse)
+        return LinearSolver(matrix, symmetric, accuracy, coarse, stretched)
 
-    def _iterates(self, accuracy: Accuracy) -> bool:
+    def _stretched_unknowns(self) -> np.ndarray | None:
+        """Which of this rank's unknowns lie on stretched tetrahedra. None if no rank has any."""
+        problem = self.coupling.problem
+        if problem.dimension < 3:
+            return None
+        is_stretched = problem.geometry.cells.aspects > STRETCHED
+        if not anywhere(problem.comm, is_stretched):
+            return None
+        traces = self.coupling.unknowns.numbering
+        return traces.sum(np.broadcast_to(is_stretched[:, None], traces.local.shape)).array_r > 0
+
+    def _iterates(self, accuracy: Accuracy, has_stretched: bool) -> bool:
         if accuracy.solver != "auto":
             return accuracy.solver == "iterative"
         problem = self.coupling.problem
         size = total(problem.comm, self.coupling.spaces.traces.size[0])
-        return size > ITERATIVE_FROM[problem.dimension] and self.coupling.forms.penalty is None
+        least = STRETCHED_ITERATIVE_FROM if has_stretched else ITERATIVE_FROM[problem.dimension]
+        return size > least and self.coupling.forms.penalty is None
 
     def _empty_matrix(self) -> Any:
         """One with a block for each pair of facets that share a cell."""

@@ -8,6 +8,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from petsctools import OptionsManager
 
+from ..backend.subset_solver import SubsetSolver
 from ..case.exceptions import SolveError
 from .coarse_space import CoarseSpace
 
@@ -45,6 +46,7 @@ class LinearSolver:
 
     Args:
         coarse: The auxiliary space of the iterative method. Without one, all methods are direct.
+        stretched: Which of this rank's unknowns that method solves for exactly. None if no rank's.
 
     Attributes:
         iterations: Those of the longest Krylov solve so far.
@@ -53,12 +55,18 @@ class LinearSolver:
     """
 
     def __init__(
-        self, matrix: Any, symmetric: bool, accuracy: Accuracy, coarse: CoarseSpace | None = None
+        self,
+        matrix: Any,
+        symmetric: bool,
+        accuracy: Accuracy,
+        coarse: CoarseSpace | None = None,
+        stretched: np.ndarray | None = None,
     ) -> None:
         self.matrix = matrix
         self.symmetric = symmetric
         self.accuracy = accuracy
         self.coarse = coarse
+        self.stretched = stretched
         self.methods = ["lu", "roomy lu"]
         if symmetric:
             self.methods.insert(0, "cholesky")
@@ -116,6 +124,11 @@ class LinearSolver:
         settings = self._two_levels() if method == "iterative" else self._factorisation(method)
         self.options = OptionsManager(settings, PREFIX)
         self.options.set_from_options(self.ksp)
+        if method == "iterative" and self.stretched is not None:
+            exact = SubsetSolver(self.matrix, self.stretched, self.symmetric)
+            both = PETSc.PC().createPython(_Sum(self.ksp.getPC(), exact), self.matrix.comm)
+            both.setOperators(self.matrix)
+            self.ksp.setPC(both)
 
     def _factorisation(self, method: str) -> dict[str, Any]:
         """Give the matrix to the KSP, and return the options of MUMPS."""
@@ -172,6 +185,18 @@ class LinearSolver:
             "ksp_atol": 1e-300,
             "ksp_rtol": REDUCTION,
         }
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """A preconditioner with an exact solve added, as PETSc calls it."""
+
+    usual: PETSc.PC
+    exact: SubsetSolver
+
+    def apply(self, _pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
+        self.usual.apply(residual, correction)
+        self.exact.add(residual, correction)
 
 
 def add_unit_rows(matrix: Any, empty: np.ndarray) -> None:

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend import internals
 from ..backend.bisection import bisect
 from ..backend.parallel import Comm
 from ..backend.types import Plex
@@ -41,20 +40,10 @@ class Forecast:
     def of(cls, domain: Domain, squares: np.ndarray, powers: np.ndarray, order: int) -> "Forecast":
         """From `squares` on the domain's owned cells, and `powers` as (cells, vertices)."""
         plex = domain.plex
-        cell_points = internals.closure_points(domain.mesh, 2)
-        plex_cells = internals.points_before_overlap(domain.mesh, cell_points)[:, 0]
         by_cell = np.empty(len(squares))
-        by_cell[plex_cells] = squares
-
-        # A shared vertex has its number from another rank, so it is found by its position.
-        cells, corners = np.nonzero(np.isfinite(powers))
-        candidates = plexes.cell_vertices(plex)[plex_cells[cells]]
-        offsets = (
-            plexes.positions(plex, candidates) - domain.geometry.vertices[cells, corners, None]
-        )
-        nearest = np.abs(offsets).sum(axis=2).argmin(axis=1)
+        by_cell[domain.plex_points(2)[:, 0]] = squares
         by_point = np.full(plex.getChart()[1], np.inf)
-        by_point[candidates[np.arange(len(cells)), nearest]] = powers[cells, corners]
+        by_point[domain.plex_points(0)] = powers
         return cls(plex, by_cell, by_point, order)
 
     @property

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..backend.types import Plex
 from ..case.columns import Column, Row
 from ..case.options import DEFAULT_THETA, Options
 from ..method.mark import mark
-from ..method.refine import refine
+from ..method.refine import marked_plex, refine
 from .accuracy import Excess, has_settled
 from .forecast import Forecast
 from .level import Level
@@ -25,6 +26,14 @@ MarkingRule = Callable[[Level], np.ndarray]
 """Gives for each owned cell whether to refine it."""
 
 
+@dataclass(frozen=True)
+class Selection:
+    """For each owned cell whether it is split, and the level's mesh with the marks as labels."""
+
+    cells: np.ndarray
+    plex: Plex
+
+
 class Remesher(ABC):
     """Marks cells, and makes the next mesh. Its methods are collective."""
 
@@ -34,9 +43,13 @@ class Remesher(ABC):
     def marked(self, level: Level) -> np.ndarray:
         """For each owned cell, whether one step of refinement splits it."""
 
-    def next_mesh(self, level: Level, marked_plex: Plex) -> Plex:
-        """`marked_plex` is the level's mesh, with the cells of `marked` as a label."""
-        return refine(marked_plex)
+    def select(self, level: Level) -> Selection:
+        cells = self.marked(level)
+        return Selection(cells, marked_plex(level.problem.domain, cells))
+
+    def next_mesh(self, level: Level, plex: Plex) -> Plex:
+        """`plex` is that of the level's selection."""
+        return refine(plex)
 
     def needs_indicators(self, history: list[Row]) -> bool:
         """Whether the next mesh takes more than the marks, which are all that a checkpoint has."""
@@ -109,7 +122,7 @@ class Doerfler(Remesher):
 
 
 class PredictedTetrahedra(Doerfler):
-    """Chooses theta so that the last step ends just below the tolerance."""
+    """Keeps the cells' shapes. Its theta lets the last step end just below the tolerance."""
 
     def theta(self, excess: Excess) -> float:
         if 1 < excess.greatest < math.inf:
@@ -127,13 +140,13 @@ class PredictedTriangles(Doerfler):
     def needs_indicators(self, history: list[Row]) -> bool:
         return self._reduction(history) is not None
 
-    def next_mesh(self, level: Level, marked_plex: Plex) -> Plex:
+    def next_mesh(self, level: Level, plex: Plex) -> Plex:
         reduction = self._reduction(level.history)
         if reduction is None or level.problem.domain.plex is None:
-            return refine(marked_plex)
+            return refine(plex)
         length = level.problem.geometry.length
         predicted = predict_mesh(self._forecast(level), reduction, length, self.max_cells)
-        return refine(marked_plex) if predicted is None else predicted
+        return refine(plex) if predicted is None else predicted
 
     def _reduction(self, history: list[Row]) -> float | None:
         """The factor by which the squared indicators must fall. None if no forecast can be trusted,

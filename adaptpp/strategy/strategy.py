@@ -12,7 +12,7 @@ from ..case.exceptions import InputError
 from ..case.options import Options
 from ..mesh.domain import Domain
 from ..mesh.plexes import cell_counts
-from ..method.refine import marked_plex, refine
+from ..method.refine import refine
 from ..solver.linear import Accuracy
 from . import remeshers
 from .accuracy import lacks_notes
@@ -22,11 +22,12 @@ from .messages import ending_of
 from .obstacles import why_not_refine
 from .start import Guess, Start
 from .stopping import Ending, StoppingRules, Verdict
+from .stretched.remesher import StretchedTetrahedra
 
 
 @dataclass(frozen=True)
 class Marks:
-    """A level's mesh with its marked cells as a label, and why not to refine them, if so."""
+    """A level's mesh with its marks as labels, and why not to refine it, if so."""
 
     plex: Plex
     why_not_refine: str | None
@@ -55,16 +56,15 @@ class Strategy:
         self.goal_names = goal_names
         self.interruptions = interruptions
         self.rules = StoppingRules(options, goal_names, first.comm.size)
-        self.remesher = self._remesher(first.dimension, rule)
+        self.remesher = self._remesher(first, rule)
         self.ending: Ending | None = None
         self._is_repeating = False
 
     def mark(self, level: Level) -> Marks:
-        marked = self.remesher.marked(level)
-        plex = marked_plex(level.problem.domain, marked)
-        if not anywhere(level.problem.comm, marked):
-            return Marks(plex, self.remesher.why_none_marked)
-        return Marks(plex, why_not_refine(level, marked, self.options))
+        selection = self.remesher.select(level)
+        if not anywhere(level.problem.comm, selection.cells):
+            return Marks(selection.plex, self.remesher.why_none_marked)
+        return Marks(selection.plex, why_not_refine(level, selection.cells, self.options))
 
     def refine(self, level: Level, marks: Marks) -> Start | None:
         """The start of the next level, or None if the run ends with this one."""
@@ -125,7 +125,7 @@ class Strategy:
         history[-1].update(stopwatch.laps)
         return domain
 
-    def _remesher(self, dimension: int, rule: remeshers.MarkingRule | None) -> remeshers.Remesher:
+    def _remesher(self, first: Problem, rule: remeshers.MarkingRule | None) -> remeshers.Remesher:
         options = self.options
         if rule is not None:
             return remeshers.ByRule(rule)
@@ -133,8 +133,10 @@ class Strategy:
             return remeshers.Uniform()
         if not options.has_tolerance or options.theta is not None:
             return remeshers.Doerfler(options, self.goal_names)
-        if dimension == 3:
+        if first.dimension == 3 and first.shape:
             return remeshers.PredictedTetrahedra(options, self.goal_names)
+        if first.dimension == 3:
+            return StretchedTetrahedra(options, self.goal_names)
         max_cells = self.rules.max_cells or math.inf
         return remeshers.PredictedTriangles(options, self.goal_names, max_cells)
 

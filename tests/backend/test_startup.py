@@ -21,6 +21,7 @@ def test_another_firedrake_is_refused_at_the_start(tmp_path):
     ("build", "message"),
     [
         (((3, 25, 2), np.float64, True), "this is 3.25.2"),
+        (((3, 27, 0), np.float64, True), "needs PETSc 3.26, and this is 3.27.0"),
         (((3, 26, 0), np.complex128, True), "built for complex128"),
         (((3, 26, 0), np.float64, False), "with MUMPS"),
     ],

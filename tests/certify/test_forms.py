@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import ufl
+from certify.goals.grids import holds_on_every_level
 from ufl import div, dot, dx
 
 from adaptpp import Case, Dirichlet, Equation, Field, Flow, Flux, Mean, MeshFile, Shape, adapt
 from adaptpp.problems import AdvectionDiffusion, Axisymmetric, Darcy, Poisson, Reaction
-from certify.goals.grids import holds_on_every_level
 from helpers import ROOT, rate
 
 SQUARE = Shape("square", 2)

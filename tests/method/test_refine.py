@@ -1,5 +1,7 @@
 """Refinement is conforming for any marks, and most of all where PETSc's queue of edges grows."""
 
+from itertools import permutations
+
 import firedrake as fd
 import numpy as np
 import pytest
@@ -7,11 +9,11 @@ from firedrake.petsc import PETSc
 from petsctools import inserted_options
 
 from adaptpp import Shape
-from adaptpp.backend.bisection import bisect
+from adaptpp.backend.bisection import bisect, bisect_edges
 from adaptpp.backend.parallel import total
 from adaptpp.data.simplices import simplex_measures
-from adaptpp.mesh.plexes import REFINE_LABEL, cell_counts, cell_vertices, positions
-from adaptpp.method.refine import marked_plex, refine
+from adaptpp.mesh.plexes import REFINE_LABEL, cell_counts, cell_vertices, closures, positions
+from adaptpp.method.refine import marked_plex, plex_with_marked_edges, refine
 from adaptpp.readers.domains import load_domain
 
 
@@ -98,3 +100,57 @@ def test_the_tables_give_petscs_own_mesh_and_each_cells_parent(shape):
         in_parents = np.bincount(parents[: len(volumes)], volumes)
         np.testing.assert_allclose(in_parents, simplex_measures(vertices(plex)))
         domain = domain.with_plex(refine(plex))
+
+
+def bisected_in_turn(cell, edges):
+    """The pieces of a cell, as sets of points, by the definition."""
+    pieces = {frozenset(map(tuple, cell))}
+    for edge in edges:
+        ends = set(map(tuple, edge))
+        middle = {tuple(edge.mean(axis=0))}
+        split = {piece for piece in pieces if ends <= piece}
+        pieces = (pieces - split) | {(piece - {end}) | middle for piece in split for end in ends}
+    return pieces
+
+
+def assert_bisected_in_turn(plex, turns):
+    refined, _ = bisect_edges(plex, turns, fd.COMM_WORLD)
+    edge_ends = {row[0]: positions(plex, row[1:]) for row in closures(plex, 1)}
+    expected = set()
+    for closure in closures(plex, 3):
+        edges = sorted((edge for edge in closure[5:11] if turns[edge]), key=turns.__getitem__)
+        cell = positions(plex, closure[11:])
+        expected |= bisected_in_turn(cell, [edge_ends[edge] for edge in edges])
+    found = [frozenset(map(tuple, cell)) for cell in positions(refined, cell_vertices(refined))]
+    assert len(found) == len(expected) and set(found) == expected
+    return refined
+
+
+def test_petscs_private_kinds_split_a_cell_in_each_of_the_1957_orders():
+    orders = [order for count in range(7) for order in permutations(range(6), count)]
+    corners = np.eye(4, 3) + 2.0 * np.arange(len(orders))[:, None, None]
+    cells = np.arange(4 * len(orders), dtype=PETSc.IntType).reshape(-1, 4)
+    plex = PETSc.DMPlex().createFromCellList(3, cells, corners.reshape(-1, 3))
+    turns = np.zeros(plex.getChart()[1], dtype=int)
+    for closure, order in zip(closures(plex, 3), orders, strict=True):
+        turns[closure[5:11][list(order)]] = 1 + np.arange(len(order))
+    assert_bisected_in_turn(plex, turns)
+
+
+def test_any_edges_in_any_order_leave_the_mesh_conforming():
+    plex = load_domain(Shape("cube", 2)).plex
+    random = np.random.default_rng(0)
+    for _ in range(2):
+        edges = random.permutation(np.arange(*plex.getDepthStratum(1)))
+        turns = np.zeros(plex.getChart()[1], dtype=int)
+        turns[edges[::2]] = 1 + np.arange(len(edges[::2]))
+        plex = assert_bisected_in_turn(plex, turns)
+        assert_conforming(plex, 3)
+
+
+def test_edges_are_cut_nearer_to_their_one_singular_end():
+    domain = load_domain(Shape("cube", 1))
+    on_left = domain.geometry.vertices[..., 0] == 0
+    plex = refine(plex_with_marked_edges(domain, np.ones((6, 6), dtype=bool), on_left))
+    assert_conforming(plex, 3)
+    assert np.unique(positions(plex, cell_vertices(plex))[..., 0]).tolist() == [0, 0.3, 1]

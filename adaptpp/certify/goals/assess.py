@@ -11,6 +11,7 @@ from ...case.options import Options
 from ...data.sampling import sample
 from ..drawing.drawing import Drawing
 from ..estimated import Estimated
+from ..guide import Guide
 from ..statement.statement import Statement
 from .adjoint import Side, sides_of
 from .crude import crude_error
@@ -108,6 +109,7 @@ class _Assessor:
             reason=reason or drawing.reason,
             crude=crude,
             is_infinite=not proof and is_infinite(functional, sides),
+            guide=None if dual.estimated is self.primal else Guide.of(dual.estimated, dual.bound),
         )
 
     def _pairing(self, functional: Functional, sides: list[Side], dual: Dual) -> Pairing:

@@ -87,7 +87,7 @@ def displaced_data(primal: Estimated, statement: Statement) -> Displaced:
 
 
 def _mean_changes(datum: Expr | None, simplices: Simplices, statement: Statement) -> np.ndarray:
-    """The displacement over the diameter, times what the datum can change by across the simplex.
+    """The displacement over the least height, times what the datum can change by in the simplex.
 
     A datum that may jump can do so at the very edge of a simplex, on which it seems constant.
     """
@@ -103,7 +103,7 @@ def _mean_changes(datum: Expr | None, simplices: Simplices, statement: Statement
     # An enclosure that is not split may be unbounded, although the bound has found the datum not to be.
     ranges = np.where(np.isfinite(ranges), ranges, 2 * np.abs(found.greatest))
     distances = DISPLACED * np.abs(simplices.vertices).max(axis=(1, 2))
-    return ranges.max(axis=1) * distances / simplices.diameters
+    return ranges.max(axis=1) * distances / simplices.heights
 
 
 def _of_digits(primal: Estimated, s: Function, dual: Dual) -> float:
@@ -117,7 +117,7 @@ def _of_digits(primal: Estimated, s: Function, dual: Dual) -> float:
     dual_flux = abs(dual.factor) * np.sqrt(dual.estimated.indicators.flux_energy)
     products = size * dual_flux + (dual_size + abs(dual.offset)) * flux
     stiffness = problem.norm_weights * problem.diffusion.greatest * cells.measures
-    return 10 * EPSILON * float(total(comm, np.sqrt(stiffness) / cells.diameters * products))
+    return 10 * EPSILON * float(total(comm, np.sqrt(stiffness) / cells.heights * products))
 
 
 def _of_goal(primal: Estimated, s: Function, functional: Functional) -> float:

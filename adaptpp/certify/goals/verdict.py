@@ -12,6 +12,7 @@ import numpy as np
 
 from ...case.columns import GoalColumns, GoalNotes, Row
 from ...case.goals import GoalValue
+from ..guide import Guide
 from .settling import Reading, Settling, settling
 
 WITHDRAWN = "adaptpp's check of its own intervals failed (please report this fault)"
@@ -27,6 +28,7 @@ class Finding:
         is_proved_on_mesh: Whether the width is a bound, for the meshed domain.
         reason: Why the goal has no interval even so, or whatever the flux has.
         crude: The plain value and a crude bound on its error, where the width is proved.
+        guide: That of the adjoint, or None if it is a multiple of the case's own solution.
     """
 
     value: float
@@ -38,6 +40,7 @@ class Finding:
     reason: str = ""
     crude: tuple[float, float] | None = None
     is_infinite: bool = False
+    guide: Guide | None = None
 
     @property
     def floor(self) -> float:
@@ -55,6 +58,7 @@ class Assessment:
         columns: Its entries in the history's row.
         is_settled: Whether the error may be taken to meet a tolerance.
         why_out_of_reach: Why a tolerance below the floor cannot be met.
+        guide: As in the finding.
     """
 
     goal: GoalValue
@@ -65,6 +69,7 @@ class Assessment:
     is_settled: bool
     why_out_of_reach: str
     is_infinite: bool
+    guide: Guide | None
 
 
 def verdict(
@@ -118,6 +123,7 @@ def verdict(
         is_settled=is_settled,
         why_out_of_reach=_why_out_of_reach(name, finding, too_far),
         is_infinite=finding.is_infinite,
+        guide=finding.guide,
     )
 
 

@@ -8,8 +8,10 @@ from firedrake.petsc import PETSc
 from ...backend.local import space_of
 from ...backend.numbering import Numbering, sum_blocks
 from ...backend.parallel import anywhere, largest, smallest
+from ...backend.subset_solver import SubsetSolver
 from ...data import reference
 from ..bound.smooth_fluxes import is_stretched
+from .needles import needle_solver
 from .quadratic import Quadratic
 
 MAX_STEPS = 100
@@ -39,10 +41,13 @@ def minimise(
     has_contrast = largest(comm, diffusion.greatest) > CONTRAST * smallest(comm, diffusion.least)
     is_hard = has_contrast or quadratic.reactions is not None
     precondition = _preconditioner(quadratic, numbering, is_fixed, is_hard)
+    on_needles = needle_solver(quadratic, numbering, is_fixed)
+    if on_needles:
+        precondition = _with_exact_solve(precondition, on_needles)
     has_lower_terms = quadratic.reactions is not None or bool(quadratic.blocks)
     if not (has_lower_terms or anywhere(comm, is_fixed)):
         precondition = _without_constants(precondition)
-    patience = PATIENCE if is_hard else 1
+    patience = PATIENCE if is_hard or on_needles else 1
 
     residual = -numbering.sum(slopes)
     change = 0 * residual
@@ -64,6 +69,15 @@ def minimise(
         residual.axpy(-product / curvature, image)
         previous = product
     return change
+
+
+def _with_exact_solve(precondition: Preconditioner, exact: SubsetSolver) -> Preconditioner:
+    def both(residual: PETSc.Vec) -> PETSc.Vec:
+        correction = precondition(residual)
+        exact.add(residual, correction)
+        return correction
+
+    return both
 
 
 def _without_constants(precondition: Preconditioner) -> Preconditioner:

@@ -19,16 +19,10 @@ class Quadratic:
     """
 
     def __init__(self, problem: Problem, element: Element, cell_weights: np.ndarray) -> None:
-        cells = problem.geometry.cells
-        diffusion = problem.diffusion.mean
-        gradients = problem.geometry.barycentric_gradients(cells.cells)[:, 1:]
-        if diffusion.ndim == 1:
-            fluxes = gradients * diffusion[:, None, None]
-        else:
-            fluxes = gradients @ diffusion
+        metrics = problem.diffusion.metrics(problem.geometry)[:, 1:, 1:]
         rows, columns = np.triu_indices(problem.dimension)
-        volumes = cell_weights * cells.measures
-        self.metrics = np.vecdot(fluxes[:, rows], gradients[:, columns]) * volumes[:, None]
+        volumes = cell_weights * problem.geometry.cells.measures
+        self.metrics = metrics[:, rows, columns] * volumes[:, None]
         self.problem = problem
         self.element = element
         self.tables = _stiffness_tables(element)
@@ -46,6 +40,16 @@ class Quadratic:
             result += np.outer(self.reactions * (values @ self.averaging), self.averaging)
         for cells, blocks in self.blocks:
             np.add.at(result, cells, np.matvec(blocks, values[cells]))
+        return result
+
+    def matrices(self, cells: np.ndarray) -> np.ndarray:
+        """Those of some cells, given in rising order: (cells, nodes, nodes)."""
+        result = np.tensordot(self.metrics[cells], self.tables, 1)
+        if self.reactions is not None:
+            result += self.reactions[cells, None, None] * np.outer(self.averaging, self.averaging)
+        for owners, blocks in self.blocks:
+            is_wanted = np.isin(owners, cells)
+            np.add.at(result, np.searchsorted(cells, owners[is_wanted]), blocks[is_wanted])
         return result
 
     def diagonals(self) -> np.ndarray:

@@ -1,11 +1,15 @@
 """A continuous s that meets the Dirichlet data at its nodes and makes the bound small."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from firedrake import Function, TestFunction
 from ufl import FacetNormal, dot, dx, grad, inner
 
 from ...backend.local import CellTensors, piecewise_constant
-from ...backend.parallel import anywhere, root_of_total
+from ...backend.parallel import anywhere, root_of_total, total
+from ...binding.conditions import BoundaryPart
+from ...binding.problem import Problem
 from ...case.weights import weighted
 from ...data import reference
 from ...data.enclosed import enclose_moments
@@ -35,7 +39,7 @@ def reconstruct(estimated: Estimated, statement: Statement, ranges: Ranges) -> F
     q = estimated.solution.q
     averaging = Averaging(problem, estimated.post.theta)
     values = averaging.means()
-    is_fixed = _impose_values(statement, averaging, values.array)
+    is_fixed = _impose_values(statement.conditions, averaging, values.array)
     s = averaging.function(values)
     cellwise = averaging.read(values)
 
@@ -57,11 +61,29 @@ def reconstruct(estimated: Estimated, statement: Statement, ranges: Ranges) -> F
     return averaging.function(values)
 
 
-def _impose_values(statement: Statement, averaging: Averaging, values: np.ndarray) -> np.ndarray:
+def nearest_continuous(problem: Problem, theta: Function) -> Function:
+    """About the s with the least |A^1/2 grad (s - theta)|, for a scalar problem of any form.
+
+    On stretched cells the plain average is far from it. Collective.
+    """
+    averaging = Averaging(problem, theta)
+    values = averaging.means()
+    is_fixed = _impose_values(problem.conditions, averaging, values.array)
+    quadratic = Quadratic(problem, averaging.element, np.ones(problem.geometry.count))
+    distances = averaging.read(values) - averaging.cellwise
+    slopes = quadratic.apply(distances)
+    energy = total(problem.comm, np.vecdot(slopes, distances))
+    values += minimise(quadratic, averaging.numbering, slopes, is_fixed, 1e-4 * energy)
+    return averaging.function(values)
+
+
+def _impose_values(
+    conditions: Sequence[BoundaryPart], averaging: Averaging, values: np.ndarray
+) -> np.ndarray:
     """Give the owned nodes' `values` the Dirichlet data, and return which nodes have them."""
     sums = np.zeros(averaging.cellwise.shape)
     counts = np.zeros(sums.shape)
-    for part in statement.conditions:
+    for part in conditions:
         if part.value is not None:
             data = nodal_data(part.value, part.facets, averaging.nodes)
             sums += data.sums
