@@ -81,15 +81,17 @@ class Certifier:
 
     def bound(self, estimated: Estimated) -> Certificate:
         """The bound on the flux error, or the reason why there is none."""
-        statement = read_statement(estimated.problem) if self._has_statement else None
+        statement: Statement | None = None
         bound: FluxBound | None = None
         reason = self._reason
-        if statement and self._constants:
-            try:
+        try:
+            if self._has_statement:
+                statement = read_statement(estimated.problem)
+            if statement and self._constants:
                 bound = prove(estimated, statement, self._constants)
                 self._has_bounded = True
-            except NoBoundError as failure:
-                reason = self._report(failure)
+        except NoBoundError as failure:
+            reason = self._report(failure)
 
         drawing = Drawing(estimated, bound)
         share = drawing.flux_share()

@@ -124,6 +124,18 @@ class Balance:
         swapped_law = _pairing(self.law.gradient(dual_q, dual_u), self.q)
         return is_zero(law - swapped_law, unknowns)
 
+    @cached_property
+    def lacks_weight(self) -> bool:
+        """Whether the flows have a weight W that varies, while q is in L only as div q."""
+        if self._original is not None:
+            return self._original.lacks_weight
+        if is_zero(self.weight_term(self.q), [self.q]):
+            return False
+        flat = ufl.zero(*self._slopes_shape)
+        slope = self.weak.symbol(self.q.ufl_shape)
+        change = self(self.q, self.u, flat, slope) - self(0 * self.q, self.u, flat, slope)
+        return is_zero(change, (self.q, self.u, slope))
+
     def weight_term(self, q: Expr) -> Expr:
         """q . grad W / W in the physical domain, by which div(W q) / W exceeds div q.
 

@@ -122,3 +122,32 @@ def test_no_proof_can_reach_the_solvers_problem():
         names = {node.name for node in nodes if isinstance(node, ast.alias)}
         names |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
         assert not names & {"Problem", "Estimated", "problem", "estimated"}, path
+
+
+@dataclass(frozen=True)
+class OnTheMesh(Equation):
+    def form(self, q, u, p, v):
+        size = ufl.CellDiameter(ufl.domain.extract_unique_domain(u))
+        return self.constitutive(q / (1 + size), u, p) + div(q) * v * dx
+
+
+def test_a_form_that_changes_with_the_mesh_has_no_guarantee():
+    case = Case(OnTheMesh(), SQUARE, source=1, goals={"mean": Mean()})
+    goal = adapt(case, levels=1).goals["mean"]
+    assert not goal.guaranteed and "depend on the mesh" in goal.reason
+
+
+@dataclass(frozen=True)
+class Wedge(Poisson):
+    thickness: Field = "1 + x"
+
+    def flow_weight(self):
+        return self.thickness
+
+
+def test_a_weight_of_the_flows_that_the_form_lacks_is_not_taken_for_advection():
+    boundary = {"left": Dirichlet(11), "right": Dirichlet(10), "*": Flux(0)}
+    with pytest.raises(ValueError, match=r"div\(W \* q\) / W"):
+        adapt(Case(Wedge(), SQUARE, boundary=boundary, goals={"Q": Flow("right")}), levels=1)
+    result = adapt(Case(Wedge(), SQUARE, boundary=boundary), levels=1)
+    assert result.history["flux_right"].iloc[0] == pytest.approx(2)

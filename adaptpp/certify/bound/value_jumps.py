@@ -12,7 +12,8 @@ from ufl.core.expr import Expr
 from ...backend.internals import fiat_element
 from ...backend.local import space_of
 from ...backend.numbering import Numbering
-from ...backend.parallel import anywhere, largest
+from ...backend.numbers import Number
+from ...backend.parallel import anywhere, largest, smallest
 from ...backend.symbolic import flatten, gradient
 from ...data import reference
 from ...data.enclosure import Enclosure
@@ -24,10 +25,11 @@ from ...data.squares import square_integrals
 from ...data.subdivision import Findings, by_owner, subdivide
 from ...data.terminals import Given
 from ..failure import NoBoundError
-from .continuity import DEGREE, allowed_jump, is_one_formula
+from .continuity import DEGREE, EPSILON, allowed_jump, is_one_formula
 from .lifting import edges_of
 from .nodal_data import nodal_data
 
+LEVEL_ROUND_OFF = 1000 * EPSILON
 STEEPEST = 1e14  # a change along an edge, over the tolerance, that counts as a jump
 
 
@@ -77,18 +79,22 @@ def nodal_jumps(parts: Sequence[GivenData], degree: int) -> tuple[float, list[np
     sums = numbering.shared(np.sum([data.sums for data in by_part], axis=0))
     counts = numbering.shared(np.sum([data.counts for data in by_part], axis=0))
     means = sums / np.maximum(counts, 1)
-    size = max(largest(geometry.comm, np.abs(means)), *map(_size_near, parts))
-    tolerance = allowed_jump(geometry, size)
+    # A jump counts against how much the data vary, however far from zero they are.
+    highest = largest(geometry.comm, means[counts > 0])
+    lowest = smallest(geometry.comm, means[counts > 0])
+    level = (highest + lowest) / 2
+    spread = max(highest - level, *(_spread_near(part, level) for part in parts))
+    tolerance = allowed_jump(geometry, spread) + LEVEL_ROUND_OFF * abs(level)
     return tolerance, [~(np.abs(d.sums - d.counts * means) <= tolerance) for d in by_part]
 
 
-def _size_near(part: GivenData) -> float:
-    """Data that vanish at the nodes do so only to the round-off of their size near them."""
+def _spread_near(part: GivenData, level: float) -> float:
+    """Data that are level at the nodes are so only to the round-off of their change near them."""
     facets = part.facets
     points, _ = reference.rule(facets.dimension, 3)
     between = Pointwise(part.value, facets.geometry).sample(facets, points)
-    in_cells = 1e13 * round_off(part.value, facets)
-    return max(in_cells, largest(facets.geometry.comm, np.abs(between)))
+    in_cells = 1e13 * round_off(part.value - Number(level), facets)
+    return max(in_cells, largest(facets.geometry.comm, np.abs(between - level)))
 
 
 def _check_along_edges(part: GivenData, tolerance: float) -> None:

@@ -67,5 +67,5 @@ class Drawing:
         if cosines is None:
             return False
         turns = 2 * motion.slopes * motion.surface_factors
-        may_turn = (cosines.min(axis=1) < turns) & (motion.distances > 0)
+        may_turn = (cosines.min(axis=1) < turns) & (motion.data_distances > 0)
         return anywhere(self.estimated.problem.comm, may_turn)

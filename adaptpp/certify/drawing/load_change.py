@@ -93,7 +93,7 @@ def value_change(bound: FluxBound, data: MovedData) -> Lifting:
     motion = data.motion
     slope = np.zeros(geometry.count)
     size = np.zeros(geometry.count)
-    if not anywhere(statement.comm, motion.distances):
+    if not anywhere(statement.comm, motion.data_distances):
         return Lifting(slope, size)
     given = [part for part in statement.physical.conditions if part.has_given_value]
     for support in supports(given):

@@ -17,7 +17,9 @@ class Motion:
     """Each array has a bound for each cell. E is zero on the straight cells.
 
     Attributes:
-        distances: On |E|. One that is only the round-off of the coordinates counts as zero.
+        distances: On |E|.
+        data_distances: The same, but zero where that is only the round-off of the coordinates.
+            The allowance for round-off covers what the data change by there.
         slopes: On the norm of grad E.
         weight_changes: On the relative change of the measure's weight W.
         stretches: On the Frobenius norm of the Jacobian J of the curved cells' map.
@@ -26,6 +28,7 @@ class Motion:
 
     dimension: int
     distances: np.ndarray
+    data_distances: np.ndarray
     slopes: np.ndarray
     weight_changes: np.ndarray
     stretches: np.ndarray
@@ -65,10 +68,11 @@ def motion_of(domain: Domain) -> Motion | None:
         return None
     deviation = table.deviation
     sizes = np.abs(table.vertices).max(axis=(1, 2))
-    distances = np.where(deviation.distances > ROUND_OFF * sizes, deviation.distances, 0)
+    data_distances = np.where(deviation.distances > ROUND_OFF * sizes, deviation.distances, 0)
     return Motion(
         dimension=table.dimension,
-        distances=_by_cell(domain, distances, 0.0),
+        distances=_by_cell(domain, deviation.distances, 0.0),
+        data_distances=_by_cell(domain, data_distances, 0.0),
         slopes=_by_cell(domain, deviation.slopes, 0.0),
         weight_changes=np.zeros(domain.geometry.count),
         stretches=_by_cell(domain, _stretches(table), np.sqrt(table.dimension)),

@@ -61,7 +61,7 @@ class MovedData:
             changes[moves] = _greatest_norms(self._nearby(turned - unturned, chosen), chosen)
             datum = ufl.replace(datum, {normal: Uncertain(mesh, np.ones(len(chosen)))})
 
-        distances = self.motion.distances[chosen.cells]
+        distances = self.motion.data_distances[chosen.cells]
         has_raster = any(isinstance(term, Pixels) for term in terms(datum))
         reads_position = has_raster or has_type(datum, ufl.SpatialCoordinate)
         if not (reads_position and anywhere(mesh.comm, distances)):
@@ -85,7 +85,7 @@ class MovedData:
         """The datum at any point within each simplex's distance of it."""
         curved = self.domain.curved_map
         assert curved
-        offset = Uncertain(self.domain.mesh, self.motion.distances[simplices.cells])
+        offset = Uncertain(self.domain.mesh, self.motion.data_distances[simplices.cells])
         return ufl.replace(
             curved.pulled(datum), {curved.displacement: curved.displacement + offset}
         )

@@ -68,7 +68,9 @@ class DualSolver:
     def solve(self, functional: Functional, sides: list[Side]) -> Dual:
         """Collective."""
         adjoint = with_goal(self._plain.problem, self.operator, functional, sides)
-        dual = self._as_multiple(adjoint, sides) or self._solved(functional, adjoint, self._plain)
+        reason = _why_no_interval(functional, adjoint) if self.bound else ""
+        dual = None if reason else self._as_multiple(adjoint, sides)
+        dual = dual or self._solved(functional, adjoint, self._plain, reason)
         if not (self._smoothed and dual.bound):
             return dual
         adjoint = with_goal(self._smoothed.problem, self.operator, functional, sides)
@@ -94,18 +96,19 @@ class DualSolver:
             offset=multiple.offset,
         )
 
-    def _solved(self, functional: Functional, adjoint: Problem, shared: _Adjoints) -> Dual:
+    def _solved(
+        self, functional: Functional, adjoint: Problem, shared: _Adjoints, reason: str = ""
+    ) -> Dual:
+        """With its bound, unless the flux has none or there is a `reason` against it."""
         shared.factorised = self._solution(functional, adjoint, shared.factorised)
         estimated = estimate_solution(adjoint, shared.factorised)
         adjoint = estimated.problem
-        reason = ""
-        if self.bound:
+        if self.bound and not reason:
             has_advection = not self.operator.is_own_adjoint
             statement = self.bound.statement.adjoint(
                 adjoint.loads, adjoint.conditions, has_advection
             )
             try:
-                _check_goal(functional, adjoint)
                 bound = prove(estimated, statement, self.bound.constants, ENOUGH)
                 return Dual(adjoint, estimated, bound.s, bound)
             except NoBoundError as failure:
@@ -137,19 +140,20 @@ def _missing_diffusion(bound: FluxBound) -> np.ndarray:
     return np.maximum(needed - statement.diffusion.least, 0)
 
 
-def _check_goal(functional: Functional, adjoint: Problem) -> None:
-    """Raise NoBoundError for a goal that has no interval even where the flux has a bound."""
+def _why_no_interval(functional: Functional, adjoint: Problem) -> str:
+    """Empty, unless the goal has no interval even where the flux has a bound."""
     if functional.region:
         allowed = ROUND_OFF if adjoint.traits.has_free_constant else GREATEST_ERROR
         if functional.region.error_bound > allowed:
-            raise NoBoundError("the size of its region cannot be found closely enough")
-        return
+            return "the size of its region cannot be found closely enough"
+        return ""
     try:
         check_dirichlet_data(given_data(adjoint.conditions))
     except NoBoundError:
-        raise NoBoundError("its tag touches another part where u is given") from None
+        return "its tag touches another part where u is given"
     if adjoint.loads.jump is not None:
         step = adjoint.loads.jump.values[..., 0]
         is_fixed = vertices_of(adjoint, [part for part in adjoint.conditions if part.fixes_trace])
         if anywhere(adjoint.comm, (step == 0.5) | np.where(is_fixed, step > 0, False)):
-            raise NoBoundError("its section ends inside the domain, or where u is given")
+            return "its section ends inside the domain, or where u is given"
+    return ""

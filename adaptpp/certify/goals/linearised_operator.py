@@ -43,6 +43,11 @@ class LinearisedOperator:
 
     def check_flows(self) -> None:
         """Refuse flows if the second equation has a term in q that is not advection."""
+        if self.problem.balance.lacks_weight:
+            raise InputError(
+                f"{self.weak.name} has a flow_weight W that varies, but its form has div(q), so "
+                "its flows do not balance. Write div(W * q) / W, or remove the flow goals."
+            )
         if self._has_advection and self._physical_velocity is None:
             raise InputError(
                 f"the second equation of {self.weak.name} has a term in q or grad u that is not "

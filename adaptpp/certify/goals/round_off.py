@@ -10,10 +10,12 @@ from ufl.core.expr import Expr
 from ...backend.algebra import terms
 from ...backend.internals import cell_values
 from ...backend.parallel import largest, total
+from ...backend.symbolic import gradient
 from ...data.extremes import extremes
 from ...data.jumps import possible_jumps
 from ...data.simplices import Simplices
 from ...data.terminals import Pixels
+from ..drawing.motion import motion_of
 from ..estimated import Estimated
 from ..statement.statement import Statement
 from .dual import Dual
@@ -62,48 +64,71 @@ def displaced_data(primal: Estimated, statement: Statement) -> Displaced:
     cells = statement.geometry.cells
     values = np.abs(cell_values(primal.post.nu)).max(axis=(1, 2))
     fluxes = np.sqrt(primal.indicators.flux_energy)
+    distances = _displacements(statement)
 
     def changes(datum: Expr | None, simplices: Simplices) -> np.ndarray:
-        return _mean_changes(datum, simplices, statement)
+        return distances[simplices.cells] * _mean_slopes(datum, simplices, statement)
 
-    amounts = changes(physical.source, cells) + changes(form.reaction, cells) * values
-    amounts *= statement.volumes
+    # The lower terms of a u that is far from zero cancel, but not their round-off.
+    rates = _sizes(statement.reaction, cells) + _sizes(statement.velocity, cells) / cells.heights
+    rates = DISPLACED * rates + changes(form.reaction, cells)
+    amounts = (changes(physical.source, cells) + rates * values) * statement.volumes
     slopes = fluxes * np.sqrt(statement.volumes / physical.diffusion.least)
     amounts += changes(form.velocity, cells) * slopes
     of_values = np.zeros(len(cells))
-    for part in physical.conditions:
+    for part, on_mesh in zip(physical.conditions, statement.conditions, strict=True):
         facets = part.facets
         if part.has_given_value:
             of_values += facets.sum_by_cell(changes(part.value, facets))
         elif not part.fixes_trace:
-            of_flux = (
-                changes(part.outflow, facets)
-                + changes(part.transfer, facets) * values[facets.cells]
-            )
+            transfer = changes(part.transfer, facets) + DISPLACED * _sizes(on_mesh.transfer, facets)
+            of_flux = changes(part.outflow, facets) + transfer * values[facets.cells]
             amounts += facets.sum_by_cell(of_flux * statement.measure.sizes(facets))
     of_law = fluxes * changes(physical.diffusion.given, cells) / physical.diffusion.least
     of_law += changes(form.drift, cells) * np.sqrt(physical.diffusion.greatest * statement.volumes)
     return Displaced(amounts, of_values, of_law)
 
 
-def _mean_changes(datum: Expr | None, simplices: Simplices, statement: Statement) -> np.ndarray:
-    """The displacement over the least height, times what the datum can change by in the simplex.
+def _displacements(statement: Statement) -> np.ndarray:
+    """By cell. A distance from the drawing that its share takes for round-off counts here."""
+    distances = DISPLACED * np.abs(statement.geometry.cells.vertices).max(axis=(1, 2))
+    motion = motion_of(statement.domain)
+    if motion:
+        distances += motion.distances - motion.data_distances
+    return distances
 
-    A datum that may jump can do so at the very edge of a simplex, on which it seems constant.
+
+def _mean_slopes(datum: Expr | None, simplices: Simplices, statement: Statement) -> np.ndarray:
+    """What the datum can change by in the simplex, over its least height.
+
+    A datum that may jump can do so at the very edge of a simplex, on which it seems constant. One
+    that is constant on a facet may still have a slope across it.
     """
     if datum is None:
         return np.zeros(len(simplices))
     if not any(isinstance(term, ufl.SpatialCoordinate | Pixels) for term in terms(datum)):
         return np.zeros(len(simplices))
-    datum = statement.domain.map.pulled(datum)
-    found = extremes(datum, simplices, np.inf)
+    mapping = statement.domain.map
+    pulled = mapping.pulled(datum)
+    found = extremes(pulled, simplices, np.inf)
     ranges = found.high - found.low
-    if any(jumps.axes for jumps in possible_jumps(datum, simplices)):
+    if any(jumps.axes for jumps in possible_jumps(pulled, simplices)):
         ranges = np.maximum(ranges, 2 * found.magnitudes)
-    # An enclosure that is not split may be unbounded, although the bound has found the datum not to be.
+    # An enclosure that is not split may be unbounded, although the datum is proved not to be.
     ranges = np.where(np.isfinite(ranges), ranges, 2 * np.abs(found.greatest))
-    distances = DISPLACED * np.abs(simplices.vertices).max(axis=(1, 2))
-    return ranges.max(axis=1) * distances / simplices.heights
+    slopes = ranges.max(axis=1) / simplices.heights
+    dimension = statement.geometry.dimension
+    if simplices.dimension < dimension:
+        slopes += _sizes(mapping.pulled(gradient(datum, dimension)), simplices)
+    return slopes
+
+
+def _sizes(datum: Expr | None, simplices: Simplices) -> np.ndarray:
+    """Its greatest norm on each simplex. An entry with no finite enclosure is left out."""
+    if datum is None:
+        return np.zeros(len(simplices))
+    magnitudes = extremes(datum, simplices, np.inf).magnitudes
+    return np.linalg.norm(np.where(np.isfinite(magnitudes), magnitudes, 0), axis=1)
 
 
 def _of_digits(primal: Estimated, s: Function, dual: Dual) -> float:

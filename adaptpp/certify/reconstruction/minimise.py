@@ -45,7 +45,8 @@ def minimise(
     if on_needles:
         precondition = _with_exact_solve(precondition, on_needles)
     has_lower_terms = quadratic.reactions is not None or bool(quadratic.blocks)
-    if not (has_lower_terms or anywhere(comm, is_fixed)):
+    holds_level = has_lower_terms or anywhere(comm, is_fixed)
+    if quadratic.problem.traits.has_free_constant or not holds_level:
         precondition = _without_constants(precondition)
     patience = PATIENCE if is_hard or on_needles else 1
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import ufl
-from ufl.classes import Grad
+from ufl.classes import GeometricQuantity, Grad
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
-from ...backend.algebra import is_zero, unit
+from ...backend.algebra import is_zero, terms, unit
 from ...backend.symbolic import gradient
 from ...binding.binder import as_matrix
 from ...binding.problem import Problem
@@ -63,9 +63,9 @@ def read_linear_form(problem: Problem) -> LinearForm:
     if weight is not None and not extract_domains(ufl.as_ufl(weight)):
         weight = None
     if problem.traits.is_standard and weight is None:
-        terms = problem.terms
+        lower = problem.terms
         return LinearForm(
-            None, terms.velocity, terms.reaction, terms.spreading, reads_slope=reads_slope
+            None, lower.velocity, lower.reaction, lower.spreading, reads_slope=reads_slope
         )
 
     dimension = problem.dimension
@@ -105,10 +105,19 @@ def _require_scalar_and_linear(problem: Problem) -> None:
         "which has facet terms": traits.has_facet_terms,
         "whose flux law holds u": traits.law_holds_u,
         "which has a factor on div q": not traits.has_unit_divergence,
+        "whose flows have a weight that div q lacks": problem.balance.lacks_weight,
+        "whose terms depend on the mesh": _depends_on_mesh(problem),
     }
     for fault, applies in faults.items():
         if applies:
             raise NoBoundError(f"it is not proved for {problem.balance.weak.name}, {fault}")
+
+
+def _depends_on_mesh(problem: Problem) -> bool:
+    """With a cell's diameter in it, say, each level would solve another problem."""
+    found = problem.balance.weak.terms | terms(problem.loads.volume)
+    geometric = [term for term in found if isinstance(term, GeometricQuantity)]
+    return not all(isinstance(term, ufl.SpatialCoordinate) for term in geometric)
 
 
 def _own_diffusion(balance: Balance) -> Expr | None:
@@ -131,10 +140,10 @@ def _lower_terms(balance: Balance, weight: Expr | None) -> LowerTerms:
     nothing = ufl.zero(dimension)
 
     def as_written(q: Expr, u: Expr, slope: Expr) -> Expr:
-        terms = balance(q, u, no_slopes, slope)
+        lower = balance(q, u, no_slopes, slope)
         if weight is None:
-            return terms
-        return terms - ufl.dot(q, gradient(weight, dimension)) / weight
+            return lower
+        return lower - ufl.dot(q, gradient(weight, dimension)) / weight
 
     def without_flux(_q: Expr, u: Expr, slope: Expr) -> Expr:
         return as_written(nothing, u, slope)
