@@ -36,7 +36,9 @@ def bind(case: Case, domain: Domain, allow_functions: bool = False) -> Problem:
     if allow_functions and cut is not domain:
         raise InputError("a tag with a condition lies inside this mesh. Cut the mesh there.")
     binder = Binder(cut, allow_functions, case.parameters)
-    problem = with_tangent(_physical_problem(case, binder)).pulled_back()
+    problem = _physical_problem(case, binder)
+    problem = with_tangent(problem)
+    problem = problem.pulled_back()
     problem = with_wells(problem, binder)
     return with_spread_totals(problem)
 

@@ -1,8 +1,9 @@
 """The kinds of boundary condition, each with all that the stages need to know of it.
 
-The solver reads `value`, `outflow`, `transfer` and `fixes_trace`. The estimator reads `residual`,
-`weight` and `residual_share`, a goal `adjoint`, and a checkpoint `fingerprint`. A new kind is one
-more class here, and a line in `KINDS` that maps the user's class to it.
+Each is u = value, or q.n - transfer u = outflow. The solver and the proofs read those three, and
+`fixes_trace`. The estimator reads `residual`, `weight` and `residual_counts_in`, a goal `adjoint`,
+and a checkpoint `fingerprint`. A new kind is one more class here, and a line in `KINDS` that maps
+the user's class to it.
 """
 
 from dataclasses import dataclass, field, replace
@@ -23,7 +24,7 @@ from .checks import require, require_finite
 from .side import Side
 
 
-class Share(Enum):
+class CountsIn(Enum):
     """Where a boundary residual counts. What it has beyond the degree of nu is oscillation too."""
 
     JUMPS = auto()  # in eta, and in the (1,h) norm of the error
@@ -50,7 +51,7 @@ class BoundaryPart:
 
     kind: ClassVar[str]
     """Its name in a checkpoint."""
-    residual_share: ClassVar[Share]
+    residual_counts_in: ClassVar[CountsIn]
     has_given_value: ClassVar[bool] = False
     """Whether the case gives u here."""
     fixes_trace: ClassVar[bool] = False
@@ -62,7 +63,9 @@ class BoundaryPart:
         raise NotImplementedError
 
     def adjoint(self, flow: Expr, load: Expr, speed: Expr | None = None) -> "BoundaryPart":
-        """The condition of a goal's adjoint on the same facets.
+        """The condition of a goal's adjoint z on the same facets.
+
+        It is z = flow where u is given, and otherwise q*.n - speed z = transfer (z - flow) + load.
 
         Args:
             flow: The goal's weight for the outward flow here.
@@ -136,7 +139,7 @@ class GivenValue(BoundaryPart):
     """u = data."""
 
     kind = "Dirichlet"
-    residual_share = Share.JUMPS
+    residual_counts_in = CountsIn.JUMPS
     has_given_value = True
     fixes_trace = True
 
@@ -161,7 +164,7 @@ class GivenFlux(BoundaryPart):
     """q.n = data. As q_h.n is the projection of the data, all of the residual is oscillation."""
 
     kind = "flux"
-    residual_share = Share.OSCILLATION
+    residual_counts_in = CountsIn.OSCILLATION
 
     @classmethod
     def read(cls, condition: Flux, side: Side) -> BoundaryPart:
@@ -179,7 +182,7 @@ class RobinFlux(BoundaryPart):
     """q.n - transfer u = data. The user's q.n = h (u - ambient) has the data -h ambient."""
 
     kind = "Robin"
-    residual_share = Share.ESTIMATE
+    residual_counts_in = CountsIn.ESTIMATE
     transfer: Expr
 
     @classmethod
@@ -211,7 +214,7 @@ class Conductor(BoundaryPart):
     """
 
     kind = "total flux"
-    residual_share = Share.OSCILLATION
+    residual_counts_in = CountsIn.OSCILLATION
     fixes_trace = True
 
     @classmethod
@@ -241,7 +244,7 @@ class SolvedConductor(Conductor):
 
     spread_total: Expr = field(kw_only=True)
 
-    residual_share = Share.JUMPS
+    residual_counts_in = CountsIn.JUMPS
 
     @property
     def value(self) -> Expr:

@@ -22,7 +22,10 @@ FLATTEST = 1e-12  # the least ratio of two eigenvalues in one cell
 
 
 def with_tangent(problem: Problem, q: Expr = None, u: Expr = None) -> Problem:
-    """The problem with K at (q, u) for its diffusion. Without them, only a fixed K is taken."""
+    """The problem with the tangent K of its flux law at (q, u), which then weights the norms.
+
+    It does nothing for q = -A grad u. Without q and u, only a K that is free of them is taken.
+    """
     physical = problem.physical
     law = physical.law
     if physical.tangent is not None or law.is_fickian:

@@ -29,7 +29,7 @@ class Estimated:
 
 
 def estimate_solution(problem: Problem, solution: Solution) -> Estimated:
-    """Pass an adjoint's solution through the stages of the loop. Collective."""
+    """Pass a solution through the paper's stages. Collective."""
     problem = problem.with_conductor_values(solution.conductor_values)
     problem = with_tangent(problem, solution.q, solution.u)
     post = postprocess(solution.q, solution.u, problem)

@@ -55,9 +55,10 @@ def prove(
     ranges = coefficient_ranges(statement)
     s = reconstruct(estimated, statement, ranges)
 
-    eta = root_of_total(comm, estimated.indicators.eta)
+    estimate = root_of_total(comm, estimated.indicators.eta)
     flux_norm = root_of_total(comm, estimated.indicators.flux_energy)
-    effort = Effort(negligible=NEGLIGIBLE * eta + 1e-12 * flux_norm, enough=enough * flux_norm)
+    negligible = NEGLIGIBLE * estimate + 1e-12 * flux_norm
+    effort = Effort(negligible, enough * flux_norm)
     fluxes = AuxiliaryFluxes(estimated.problem)
     residual = estimated.oscillation.residual
     return flux_bound(statement, q, s, ranges, constants, fluxes, residual, effort)

@@ -20,7 +20,7 @@ from ..backend.local import cell_integrals, space_of
 from ..backend.numbering import Numbering
 from ..backend.parallel import largest
 from ..binding.checks import require_finite
-from ..binding.conditions import BoundaryPart, Share
+from ..binding.conditions import BoundaryPart, CountsIn
 from ..binding.problem import Problem
 from ..case.weights import energy, for_each_row, inverse, weighted
 from ..data import reference
@@ -38,6 +38,7 @@ class Indicators:
     """Squares on each owned cell.
 
     Attributes:
+        eta_tilde, eta: The squares of the paper's two estimators.
         jumps: The terms of eta that the (1,h) norm shares: the jumps of nu, and its distance from
             the given values.
         boundary_oscillation: What the boundary residuals have beyond the degree of nu.
@@ -52,7 +53,7 @@ class Indicators:
 
 
 def estimate(problem: Problem, solution: Solution, post: Postprocessed) -> Indicators:
-    """Collective."""
+    """The squared indicators, each with one entry for each owned cell. Collective."""
     q = solution.q
     nu = post.nu
     slopes = [
@@ -65,14 +66,14 @@ def estimate(problem: Problem, solution: Solution, post: Postprocessed) -> Indic
     eta_tilde, mismatch, flux_energy = cell_integrals(integrands, problem.mesh, degree).T
 
     boundary = _boundary_shares(problem, q, nu)
-    jumps = _jumps(problem, nu) + boundary[Share.JUMPS]
-    eta = eta_tilde + mismatch + jumps + boundary[Share.ESTIMATE] + solution.flux_mismatch
+    jumps = _jumps(problem, nu) + boundary[CountsIn.JUMPS]
+    eta = eta_tilde + mismatch + jumps + boundary[CountsIn.ESTIMATE] + solution.flux_mismatch
     weights = problem.norm_weights
     return Indicators(
         eta_tilde=weights * eta_tilde,
         eta=weights * eta,
         jumps=weights * jumps,
-        boundary_oscillation=weights * boundary[Share.OSCILLATION],
+        boundary_oscillation=weights * boundary[CountsIn.OSCILLATION],
         flux_energy=weights * flux_energy,
     )
 
@@ -152,16 +153,16 @@ def _across_facets(problem: Problem) -> np.ndarray:
     return (np.vecdot(normals @ matrices, normals) / np.vecdot(normals, normals)).mT
 
 
-def _boundary_shares(problem: Problem, q: Function, nu: Function) -> dict[Share, np.ndarray]:
+def _boundary_shares(problem: Problem, q: Function, nu: Function) -> dict[CountsIn, np.ndarray]:
     """The weighted squares of the boundary residuals on each cell, by where they count."""
-    shares = {share: np.zeros(problem.geometry.count) for share in Share}
+    shares = {share: np.zeros(problem.geometry.count) for share in CountsIn}
     across = normal_diffusion(problem)
     noise = ROUND_OFF * largest(problem.comm, np.abs(nu.dat.data_ro))
     for part in problem.conditions:
         found = _residual_squares(problem, part, q, nu, across, noise)
-        np.add.at(shares[part.residual_share], part.facets.cells, found.squares)
-        if part.residual_share is not Share.OSCILLATION:
-            np.add.at(shares[Share.OSCILLATION], part.facets.cells, found.beyond_degree)
+        np.add.at(shares[part.residual_counts_in], part.facets.cells, found.squares)
+        if part.residual_counts_in is not CountsIn.OSCILLATION:
+            np.add.at(shares[CountsIn.OSCILLATION], part.facets.cells, found.beyond_degree)
     return shares
 
 

@@ -24,7 +24,7 @@ from ..solver.start import cold_start, warm_start
 from ..solver.state import State
 from ..solver.system import System
 
-Start = tuple[Function, Function]
+NewtonGuess = tuple[Function, Function]
 """A guess at q and u for Newton's method, on the problem's mesh."""
 
 
@@ -56,7 +56,7 @@ def solve(
     family: str,
     degree: int,
     accuracy: Accuracy | None = None,
-    start: Start | None = None,
+    start: NewtonGuess | None = None,
     like: Solution | None = None,
 ) -> Solution:
     """Solve the problem by the hybridized mixed method.
@@ -93,7 +93,7 @@ def solve(
     )
 
 
-def _converged(system: System, start: Start | None) -> Converged:
+def _converged(system: System, start: NewtonGuess | None) -> Converged:
     if system.takes_one_step:
         state = solve_linear(system)
         return Converged(state, steps=1, iterations=system.iterations)

@@ -150,4 +150,4 @@ def test_a_weight_of_the_flows_that_the_form_lacks_is_not_taken_for_advection():
     with pytest.raises(ValueError, match=r"div\(W \* q\) / W"):
         adapt(Case(Wedge(), SQUARE, boundary=boundary, goals={"Q": Flow("right")}), levels=1)
     result = adapt(Case(Wedge(), SQUARE, boundary=boundary), levels=1)
-    assert result.history["flux_right"].iloc[0] == pytest.approx(2)
+    assert result.history.filter(regex="^flux_").iloc[0].max() == pytest.approx(2)

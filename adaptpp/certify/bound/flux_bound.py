@@ -116,7 +116,15 @@ def flux_bound(
 ) -> FluxBound:
     """The bound for any conforming flux q_h and any continuous s. May raise NoBoundError.
 
-    s must have the Dirichlet data at its nodes. `known_residual` is as for `cell_residual`.
+    Its square is |m|^2 + |R|^2. m is the mismatch of (q_h, s) in the flux law, and R their residual
+    in the balance and the boundary conditions, in the norm dual to the energy.
+
+    Args:
+        s: It must have the Dirichlet data at its nodes.
+        ranges: Those of the lower terms' coefficients.
+        constants: The domain's Friedrichs and trace constants.
+        fluxes: A solver for fluxes that carry R away. They are measured, so none is trusted.
+        known_residual: The estimator's integrals of the residual, reused where they are R's.
     """
     friedrichs = constants.friedrichs
     negligible = effort.negligible

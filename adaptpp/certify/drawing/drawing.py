@@ -19,7 +19,7 @@ ONLY_ESTIMATED = "the drawing's share of the error is only estimated, since"
 
 
 @dataclass(frozen=True)
-class Share:
+class DrawingShare:
     """`reason` says why it is only an estimate, where the rest of the error is proved."""
 
     size: float = 0.0
@@ -41,25 +41,25 @@ class Drawing:
             except NoBoundError as failure:
                 self._reason = f"{ONLY_ESTIMATED} {failure}"
 
-    def flux_share(self) -> Share:
+    def flux_share(self) -> DrawingShare:
         if self.motion is None:
-            return Share()
+            return DrawingShare()
         if self.bound and self._change:
-            return Share(flux_share(self.bound, self._change))
-        return Share(estimated_flux_share(self.estimated, self.motion), self._reason)
+            return DrawingShare(flux_share(self.bound, self._change))
+        return DrawingShare(estimated_flux_share(self.estimated, self.motion), self._reason)
 
-    def goal_share(self, functional: Functional, dual: Dual, proof: DualBound | None) -> Share:
+    def goal_share(self, functional: Functional, dual: Dual, proof: DualBound | None) -> DrawingShare:
         if self.motion is None:
-            return Share()
+            return DrawingShare()
         reason = self._reason if proof else ""
         if self.bound and self._change and proof:
             if self._may_turn(functional, self.motion):
                 reason = f"{ONLY_ESTIMATED} the direction runs along it somewhere"
             elif np.isfinite(size := goal_share(self.bound, proof, functional, self._change)):
-                return Share(size)
+                return DrawingShare(size)
             else:
                 reason = f"{ONLY_ESTIMATED} the mesh's distance from it is large for this region"
-        return Share(estimated_goal_share(self.estimated, dual, functional, self.motion), reason)
+        return DrawingShare(estimated_goal_share(self.estimated, dual, functional, self.motion), reason)
 
     def _may_turn(self, functional: Functional, motion: Motion) -> bool:
         """Whether a flow's sign may be another on the drawing, by more than round-off."""

@@ -24,7 +24,7 @@ ENDINGS = {"untagged": "", "against": ", against it", "turning": ", where the di
 
 
 @dataclass(frozen=True)
-class Side:
+class GoalSide:
     """A piece of the boundary, with the goal's weights for its outward `flow` and for its u."""
 
     part: BoundaryPart
@@ -33,7 +33,7 @@ class Side:
     is_tagged: bool
 
 
-def sides_of(problem: Problem, functional: Functional) -> list[Side]:
+def sides_of(problem: Problem, functional: Functional) -> list[GoalSide]:
     """The boundary parts, split where the goal's weights change. Collective."""
     kinds = functional.crossing.kinds(functional.facets)
     present = np.zeros((len(problem.conditions), len(Crossing.KINDS)))
@@ -54,7 +54,7 @@ def sides_of(problem: Problem, functional: Functional) -> list[Side]:
         )
         flow = functional.crossing.weight(kind)
         selector = functional.selector
-        sides.append(Side(piece, part.own(flow * selector), part.own(mean * selector), is_tagged))
+        sides.append(GoalSide(piece, part.own(flow * selector), part.own(mean * selector), is_tagged))
     return sides
 
 
@@ -66,7 +66,7 @@ def advected(operator: Operator, functional: Functional, u: Expr, normal: Expr) 
 
 
 def with_goal(
-    adjoint: Problem, operator: Operator, functional: Functional, sides: list[Side]
+    adjoint: Problem, operator: Operator, functional: Functional, sides: list[GoalSide]
 ) -> Problem:
     """The adjoint problem with a goal's data. It has a condition for each side, in their order."""
     normal = ufl.FacetNormal(adjoint.mesh)

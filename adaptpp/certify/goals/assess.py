@@ -13,7 +13,7 @@ from ..drawing.drawing import Drawing
 from ..estimated import Estimated
 from ..guide import Guide
 from ..statement.statement import Statement
-from .adjoint import Side, sides_of
+from .adjoint import GoalSide, sides_of
 from .crude import crude_error
 from .dual import Dual, DualBound
 from .dual_solver import DualSolver
@@ -93,11 +93,11 @@ class _Assessor:
         crude = None
         if self.bound and proof:
             plain = plain_flow(pairing) if found.plain is None else found.plain
-            scale = 1 if functional.region else self.scale
-            crude = (
-                plain,
-                max(scale, self.scale**0.5) * crude_error(self.bound, proof, functional),
-            )
+            # A flow grows with a constant weight. A mean does not, but its density has the
+            # weight's root in its norm.
+            of_goal = 1 if functional.region else self.scale
+            scale = max(of_goal, np.sqrt(self.scale))
+            crude = (plain, scale * crude_error(self.bound, proof, functional))
         drawing = self.drawing.goal_share(functional, dual, proof)
         return Finding(
             value=found.value,
@@ -112,7 +112,7 @@ class _Assessor:
             guide=None if dual.estimated is self.primal else Guide.of(dual.estimated, dual.bound),
         )
 
-    def _pairing(self, functional: Functional, sides: list[Side], dual: Dual) -> Pairing:
+    def _pairing(self, functional: Functional, sides: list[GoalSide], dual: Dual) -> Pairing:
         problem = self.primal.problem
         has_level = functional.region and problem.traits.has_free_constant
         return Pairing(

@@ -15,7 +15,7 @@ SAFETY = 2  # the lifting of the Dirichlet data meets each term once more
 
 
 def crude_error(bound: FluxBound, dual: DualBound, functional: Functional) -> float:
-    """Collective."""
+    """A bound on the true goal less its plain value. Collective."""
     if functional.region:
         return SAFETY * _of_mean(bound, functional)
     return SAFETY * _of_flow(bound, dual, functional)

@@ -18,7 +18,7 @@ from ..bound.value_jumps import check_dirichlet_data
 from ..estimated import Estimated, estimate_solution
 from ..failure import NoBoundError
 from ..guarantee import given_data, prove
-from .adjoint import Side, with_goal
+from .adjoint import GoalSide, with_goal
 from .dual import Dual
 from .functional import Functional
 from .linear_operator import LinearOperator
@@ -65,8 +65,8 @@ class DualSolver:
             if anywhere(problem.comm, extra > WORTH_SMOOTHING * bound.statement.diffusion.least):
                 self._smoothed = _Adjoints(operator.smoothed_adjoint(problem, extra))
 
-    def solve(self, functional: Functional, sides: list[Side]) -> Dual:
-        """Collective."""
+    def solve(self, functional: Functional, sides: list[GoalSide]) -> Dual:
+        """One goal's adjoint, with its bound if it has one. Collective."""
         adjoint = with_goal(self._plain.problem, self.operator, functional, sides)
         reason = _why_no_interval(functional, adjoint) if self.bound else ""
         dual = None if reason else self._as_multiple(adjoint, sides)
@@ -78,7 +78,7 @@ class DualSolver:
         is_better = smooth.bound and smooth.bound.energy_error < dual.bound.energy_error
         return smooth if is_better else dual
 
-    def _as_multiple(self, adjoint: Problem, sides: list[Side]) -> Dual | None:
+    def _as_multiple(self, adjoint: Problem, sides: list[GoalSide]) -> Dual | None:
         problem = self.primal.problem
         if problem.shape or not (self.operator.is_own_adjoint and self.operator.is_homogeneous):
             return None

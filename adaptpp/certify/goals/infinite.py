@@ -8,11 +8,11 @@ from ...backend.local import space_of
 from ...backend.parallel import anywhere
 from ...data import reference
 from ..bound.value_jumps import GivenData, nodal_jumps
-from .adjoint import Side
+from .adjoint import GoalSide
 from .functional import Functional
 
 
-def is_infinite(functional: Functional, sides: list[Side]) -> bool:
+def is_infinite(functional: Functional, sides: list[GoalSide]) -> bool:
     """Whether u and the goal's weight both jump at a vertex, or in 3D along an edge. Collective.
 
     Both fluxes then grow like one over the distance from there, and their product has no integral.

@@ -11,7 +11,7 @@ from ...binding.problem import Problem
 from ...data.pointwise import Pointwise
 from ...data.reference import centroid
 from ...data.simplices import Simplices
-from .adjoint import Side
+from .adjoint import GoalSide
 
 ROUND_OFF = 1e-14
 TINY = 1e-300
@@ -25,7 +25,7 @@ class Multiple:
     offset: float
 
 
-def as_multiple(problem: Problem, adjoint: Problem, sides: list[Side]) -> Multiple | None:
+def as_multiple(problem: Problem, adjoint: Problem, sides: list[GoalSide]) -> Multiple | None:
     """For a scalar operator that is its own adjoint: whether the data are those of a u + b.
 
     Only data that are constant on each cell or facet are compared, and on all of them. Collective.

@@ -19,7 +19,7 @@ from ...binding.loads import JumpLoad
 from ...binding.regions import RTOL, Region, integrals
 from ...data.simplices import Simplices
 from ...mesh.domain import Domain
-from .adjoint import Side, advected
+from .adjoint import GoalSide, advected
 from .functional import Functional
 from .operator import Operator
 
@@ -53,7 +53,7 @@ class Pairing:
     operator: Operator
     functional: Functional
     weight: Expr
-    sides: list[Side]
+    sides: list[GoalSide]
     dual_conditions: tuple[BoundaryPart, ...]
     jump: JumpLoad | None
     level: Region | None
@@ -132,7 +132,7 @@ def _in_cells(pairing: Pairing, is_centred: bool) -> Expr:
     return inner(residual, z) + inner(q, grad(z)) + inner(operator.mismatch(q, s), dual_q)
 
 
-def _on_side(pairing: Pairing, side: Side, dual: BoundaryPart) -> Expr:
+def _on_side(pairing: Pairing, side: GoalSide, dual: BoundaryPart) -> Expr:
     part = side.part
     s = part.own(pairing.s)
     z = part.own(pairing.z)

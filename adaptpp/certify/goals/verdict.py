@@ -26,7 +26,7 @@ class Finding:
     Attributes:
         shares: Each cell's part of the width, which is what refinement lowers.
         is_proved_on_mesh: Whether the width is a bound, for the meshed domain.
-        reason: Why the goal has no interval even so, or whatever the flux has.
+        reason: Why this goal has no interval, apart from a missing bound on the flux.
         crude: The plain value and a crude bound on its error, where the width is proved.
         guide: That of the adjoint, or None if it is a multiple of the case's own solution.
     """
