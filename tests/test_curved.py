@@ -19,7 +19,6 @@ from adaptpp.data.enclosure import Enclosure
 from adaptpp.data.pointwise import Pointwise
 from adaptpp.output.vtu import read_piece
 from adaptpp.problems import Poisson
-from adaptpp.readers.cad import models
 from adaptpp.readers.domains import load_domain
 from helpers import ROOT, assert_same_history, command, gmsh_text, history_in, problem_on, rate
 
@@ -69,7 +68,8 @@ def test_a_pipe_in_its_history_its_result_and_its_files(tmp_path):
     moved = problem_on(case.mesh, source=result)
     points = reference.centroid(2)
     radii = np.linalg.norm(moved.domain.positions(points), axis=2)
-    values = Pointwise(moved.physical.source, moved.geometry).sample(moved.geometry.cells, points)
+    source = Pointwise(moved.physical.loads.volume, moved.geometry)
+    values = source.sample(moved.geometry.cells, points)
     np.testing.assert_allclose(values[..., 0], -np.log2(radii), atol=2e-3)
 
     piece = read_piece(max((tmp_path / "run").glob("fields/*.vtu")))
@@ -89,17 +89,10 @@ def test_the_goals_of_a_pipe_are_in_their_intervals(tmp_path, bore):
         assert found[name].guaranteed and abs(found[name].value - exact) <= found[name].error < 1e-4
 
 
-def test_a_tolerance_near_the_distance_from_the_model_is_only_estimated(tmp_path, monkeypatch):
-    ask = models._ask
-    monkeypatch.setattr(models, "_ask", lambda *given: ask(*given) | {"share": 2e-4})
-    assert "guaranteed" in adapt(pipe(tmp_path), degree=2, rtol=1e-2).message
-    with pytest.warns(UserWarning, match="from the CAD model"):
-        message = adapt(pipe(tmp_path), degree=2, rtol=1e-3).message
-    assert "estimated" in message and "not far below the tolerance" in message
+def test_a_pipe_reaches_a_guaranteed_1e_8(tmp_path):
     case = replace(pipe(tmp_path), goals={"loss": Flow("skin")})
-    monkeypatch.setattr(models, "_ask", lambda *given: ask(*given) | {"share": 2e-6})
-    assert adapt(case, degree=2, goal_rtol=1e-4).goals["loss"].guaranteed
-    assert "CAD model" in adapt(case, degree=2, goal_rtol=1e-5).goals["loss"].reason
+    loss = adapt(case, degree=4, goal_rtol=1e-8).goals["loss"]
+    assert loss.guaranteed and abs(loss.value - FLOW) <= loss.error <= 1e-8 * FLOW
 
 
 @pytest.mark.mpi

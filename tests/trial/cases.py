@@ -74,6 +74,8 @@ class Builder:
             rows = 2 if self.dimension == 3 else self.random.choice([2, 4])
             return box.straight_mesh(folder, self.origin, rows)
         order = int(self.random.integers(2, 4)) if self.draw["bore"] == "low order" else None
+        if order and self.dimension == 3:
+            order = 3  # at order 2 so few cells are too far from the bore for a proof
         return box.drawing(folder, self.origin, order)
 
     def _options(self):

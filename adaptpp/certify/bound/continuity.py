@@ -1,4 +1,4 @@
-"""What the proofs of continuity share: formulas that cannot jump, and the allowance for round-off."""
+"""What the proofs of continuity share: formulas that cannot jump, and their round-off."""
 
 import numpy as np
 from firedrake import Function

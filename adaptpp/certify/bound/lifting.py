@@ -113,7 +113,7 @@ def _extension(part: BoundaryPart, s: Function, simplices: Simplices, noise: np.
 
 
 def corner_gradients(simplices: Simplices) -> np.ndarray:
-    """grad(lambda_i) in the cell, for each vertex of a facet or edge: (simplices, vertices, axes)."""
+    """grad(lambda_i) for each vertex of a facet or edge: (simplices, vertices, axes)."""
     gradients = simplices.geometry.barycentric_gradients(simplices.cells)
     return np.take_along_axis(gradients, simplices.corners[..., None], axis=1)
 

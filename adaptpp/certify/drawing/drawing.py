@@ -48,7 +48,9 @@ class Drawing:
             return DrawingShare(flux_share(self.bound, self._change))
         return DrawingShare(estimated_flux_share(self.estimated, self.motion), self._reason)
 
-    def goal_share(self, functional: Functional, dual: Dual, proof: DualBound | None) -> DrawingShare:
+    def goal_share(
+        self, functional: Functional, dual: Dual, proof: DualBound | None
+    ) -> DrawingShare:
         if self.motion is None:
             return DrawingShare()
         reason = self._reason if proof else ""
@@ -59,7 +61,9 @@ class Drawing:
                 return DrawingShare(size)
             else:
                 reason = f"{ONLY_ESTIMATED} the mesh's distance from it is large for this region"
-        return DrawingShare(estimated_goal_share(self.estimated, dual, functional, self.motion), reason)
+        return DrawingShare(
+            estimated_goal_share(self.estimated, dual, functional, self.motion), reason
+        )
 
     def _may_turn(self, functional: Functional, motion: Motion) -> bool:
         """Whether a flow's sign may be another on the drawing, by more than round-off."""

@@ -1,4 +1,4 @@
-"""How the motion onto the drawing changes a density whose integral is one: a mean's, or a well's."""
+"""How the motion onto the drawing changes the density of a mean or a well."""
 
 from dataclasses import dataclass
 

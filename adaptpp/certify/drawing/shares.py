@@ -1,4 +1,4 @@
-"""The drawing's share of the flux error and of a goal's half-width, as docs/bound.md derives them."""
+"""The drawing's share of the flux error and of a goal's half-width. See docs/bound.md."""
 
 import numpy as np
 

@@ -54,7 +54,9 @@ def sides_of(problem: Problem, functional: Functional) -> list[GoalSide]:
         )
         flow = functional.crossing.weight(kind)
         selector = functional.selector
-        sides.append(GoalSide(piece, part.own(flow * selector), part.own(mean * selector), is_tagged))
+        sides.append(
+            GoalSide(piece, part.own(flow * selector), part.own(mean * selector), is_tagged)
+        )
     return sides
 
 

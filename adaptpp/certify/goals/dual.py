@@ -47,7 +47,7 @@ class Dual:
 
 @dataclass(frozen=True)
 class DualBound:
-    """What is proved of an adjoint that is `factor` times the solution of `bound`, plus `offset`."""
+    """The proof for an adjoint that is `factor` times the solution of `bound`, plus `offset`."""
 
     bound: FluxBound
     factor: float

@@ -45,7 +45,7 @@ class LinearOperator:
         return self.statement.driving_slope(s) + self.statement.resisted(q)
 
     def centred_flux(self, flux: Expr, z: Expr) -> Expr:
-        """The mean of the adjoint's two fluxes, which puts the value in the middle of its bounds."""
+        """The mean of the adjoint's two fluxes, which centres the value in its bounds."""
         return (flux - weighted(ufl.grad(z), self.statement.diffusion.given)) / 2
 
     def adjoint(self, problem: Problem, q: Expr, u: Expr) -> Problem:
