@@ -1,4 +1,4 @@
-"""A linear problem: one step, and iterative refinement where a high contrast magnifies round-off.
+"""A linear problem: one step, and iterative refinement where contrasts or needles magnify round-off.
 
 The residuals are those of the mixed equations, in which flows cancel to their own round-off. So if
 a singular system has no solution, its corrections do not shrink. Those of the condensed matrix
@@ -14,6 +14,7 @@ from .state import State
 from .system import System
 
 CONTRAST = 1e4  # in the diffusion, from which the mass balance loses digits
+ASPECT = 200  # of a tetrahedron, from which it does so too
 TOLERANCE = 1e-10  # a correction, relative to u, after which no more are sought
 ROUND_OFF = 1e-7  # one at which they may stop shrinking
 
@@ -24,7 +25,8 @@ def solve_linear(system: System) -> State:
     residual = system.checked_residual(state)
     system.linearise(state)
     state = state + system.step(residual)
-    if system.is_in_doubt or (not system.iterations and _has_high_contrast(system)):
+    loses_digits = _has_high_contrast(system) or _has_needles(system)
+    if system.is_in_doubt or (loses_digits and not system.iterations):
         return _refined(system, state)
     return state
 
@@ -51,6 +53,11 @@ def _has_high_contrast(system: System) -> bool:
     diffusion = system.problem.diffusion
     least = smallest(system.comm, diffusion.least)
     return largest(system.comm, diffusion.greatest) >= CONTRAST * least
+
+
+def _has_needles(system: System) -> bool:
+    geometry = system.problem.geometry
+    return geometry.dimension == 3 and largest(system.comm, geometry.cells.aspects) > ASPECT
 
 
 def _largest_u(system: System, state: State) -> float:

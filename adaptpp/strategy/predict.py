@@ -20,7 +20,7 @@ LATER_GROWTH = 5  # that a step leaves for each later one
 MAX_FALL = 3  # of the squared indicators on tetrahedra in one step
 LATER_FALL = 2.3  # that a step leaves for each later one
 MARGINS = {2: 0.7, 3: 0.85}  # of the squared tolerance: a near miss costs a whole level
-LEAST_GROWTH = 1.2  # that is worth a solve, just below the limit on cells
+LEAST_GROWTH = 1.2  # of the cells, that is worth a solve
 MAX_THETA = 0.9  # for one refinement of a forecast
 MAX_LAYERS = 12  # around a singular vertex, in one step
 

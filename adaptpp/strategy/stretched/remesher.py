@@ -13,12 +13,15 @@ from ...certify.guide import Guide
 from ...method.mark import mark
 from ...method.refine import plex_with_marked_edges
 from ..level import Level
+from ..predict import LEAST_GROWTH
 from ..remeshers import PredictedTetrahedra, Selection
 from .corners import singular_vertices
 from .gains import TINY, edge_weights
 
 MARGIN = 0.75  # of the squared tolerance, at which the last step aims
 THETAS = (0.25, 0.75)
+GREATEST_THETA = 0.99  # to which it is raised for a step that would add few cells
+LEFT_UNMARKED = 0.7  # of the rest, each time that it is raised
 TIE = 1e-3  # round-off is large on needles, and must not part edges that symmetry makes equal
 LEAST_FALL = 1.05  # of the squared errors in a step, below which the run has stalled
 
@@ -36,14 +39,27 @@ class StretchedTetrahedra(PredictedTetrahedra):
             return super().select(level)
         edges = Numbering.of(space_of(problem.mesh, "N1curl", 1))
         scores = edges.shared(self._weights(level)) / edges.read(edges.multiplicity)
-        excess = max(self.excess(level.row).greatest, 1)
-        theta = float(np.clip(1 - MARGIN / excess, *THETAS))
-        marked = mark(scores.ravel(), theta, problem.comm, TIE).reshape(scores.shape)
+        marked = self._marked_edges(level, scores)
         if not anywhere(problem.comm, marked):
             return super().select(level)
         singular = singular_vertices(problem, edges)
         plex = plex_with_marked_edges(problem.domain, marked, singular)
         return Selection(marked.sum(axis=1) > 0, plex)
+
+    def _marked_edges(self, level: Level, scores: np.ndarray) -> np.ndarray:
+        """Doerfler's rule on (cells, edges), where each mark adds about one cell.
+
+        A solve costs as much for a few new cells as for none, so a small step is made larger.
+        """
+        comm = level.problem.comm
+        excess = max(self.excess(level.row).greatest, 1)
+        theta = float(np.clip(1 - MARGIN / excess, *THETAS))
+        least_count = (LEAST_GROWTH - 1) * level.problem.domain.cell_count
+        while True:
+            marked = mark(scores.ravel(), theta, comm, TIE)
+            theta = 1 - LEFT_UNMARKED * (1 - theta)
+            if total(comm, marked) >= least_count or theta > GREATEST_THETA:
+                return marked.reshape(scores.shape)
 
     def _weights(self, level: Level) -> np.ndarray:
         """(cells, edges). The indicators say how much each cell matters, and the potentials which
