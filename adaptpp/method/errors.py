@@ -18,6 +18,7 @@ from ..backend.local import cell_integrals, from_cells, space_of
 from ..backend.parallel import root_of_total, total
 from ..backend.symbolic import flatten, gradient
 from ..binding.checks import require_finite
+from ..binding.metric import straight_weight
 from ..binding.problem import Problem
 from ..case.columns import Column
 from ..case.weights import energy, inverse, weighted
@@ -76,7 +77,7 @@ def errors(
     u = _exact(problem, degree)
     slope = gradient(problem.exact, problem.dimension)
     flux_error = problem.exact_flux - solution.q
-    diffusion = problem.diffusion.given
+    diffusion = _true_diffusion(problem)
     integrands = flatten(
         problem.volume_factor * inner(u - solution.u, u - solution.u),
         problem.volume_factor * inner(u - post.nu, u - post.nu),
@@ -127,6 +128,15 @@ def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> di
 
 def _ratio(numerator: float, denominator: float) -> float:
     return numerator / denominator if denominator else np.nan
+
+
+def _true_diffusion(problem: Problem) -> Expr:
+    """The A of the bound's norm. For a linear law, the estimator's tangent is only its mean."""
+    physical = problem.physical
+    if physical.tangent is None or problem.shape or not problem.traits.is_linear:
+        return problem.diffusion.given
+    resistance = ufl.as_matrix(physical.balance.law.resistance)
+    return straight_weight(problem.domain.map, ufl.inv(resistance))
 
 
 def _exact(problem: Problem, degree: int) -> Expr:

@@ -52,6 +52,17 @@ def test_the_bound_and_an_interval_hold_and_converge(equation):
     assert history["goal_mean_error"].iloc[-1] < 1e-5
 
 
+def test_the_flux_error_of_darcy_is_in_the_norm_of_the_bound():
+    """Without gravity it is Poisson's problem, also where the permeability jumps in a cell."""
+    layers = "1 if y < 0.77 else 50"
+    darcy, poisson = (
+        adapt(Case(equation, SQUARE, exact="1 - x"), levels=1).history.iloc[0]
+        for equation in (Darcy(layers, gravity=0), Poisson(layers))
+    )
+    assert darcy["err_q_l2"] == pytest.approx(poisson["err_q_l2"], rel=1e-3)
+    assert darcy["err_q_l2"] <= darcy["bound"]
+
+
 def test_gravity_alone_drives_a_flow_down_a_column():
     boundary = {"top": Dirichlet(0), "bottom": Dirichlet(0), "*": Flux(0)}
     equation = Darcy("1 / (1 + y)", density=1000)
