@@ -23,6 +23,9 @@ CONDITIONS = {
     "only flux": {"bore": Flux},
 }
 
+# HDG has no bound. Across a jump inside tetrahedra, quadrature cannot settle the true flux error.
+NO_FLUX_ERROR = ({"family": ["HDG"]}, {"dimension": [3], "diffusion": ["inside cells", "raster"]})
+
 
 class Builder:
     """Makes the parts of a draw's case. The seed fixes all of its numbers."""
@@ -51,7 +54,7 @@ class Builder:
             self._equation(),
             self._mesh(folder),
             source=self._field(source),
-            exact=None if draw["family"] == "HDG" else self._field(self.solution.u),
+            exact=None if matches(draw, NO_FLUX_ERROR) else self._field(self.solution.u),
             boundary={tag: self._condition(tag, kind) for tag, kind in self.kinds.items()},
             wells=wells,
             goals=goals,
