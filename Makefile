@@ -69,6 +69,7 @@ effectivity: $(READY)
 
 validation: $(READY)
 	$(VENV_PYTHON) benchmarks/validation.py
+	$(VENV_PYTHON) benchmarks/in_time.py walls siam balcony pumping
 
 gallery: $(READY)
 	$(VENV_PYTHON) examples/make_gallery.py

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
     from .case.goals import Flow as Flow
     from .case.goals import Mean as Mean
     from .case.meshfile import MeshFile as MeshFile
+    from .case.schedules import Cosine as Cosine
+    from .case.schedules import Ramps as Ramps
+    from .case.schedules import Steps as Steps
     from .case.shape import Shape as Shape
+    from .case.time import Time as Time
     from .loop import adapt as adapt
     from .loop import each_level as each_level
     from .output.summary import info as info
@@ -37,6 +41,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Case": "case.case",
     "CellData": "case.fields",
+    "Cosine": "case.schedules",
     "Dirichlet": "case.case",
     "Equation": "case.equation",
     "Field": "case.fields",
@@ -45,11 +50,14 @@ _HOMES = {
     "InputError": "case.exceptions",
     "Mean": "case.goals",
     "MeshFile": "case.meshfile",
+    "Ramps": "case.schedules",
     "Raster": "case.fields",
     "Result": "result",
     "Robin": "case.case",
     "Shape": "case.shape",
     "SolveError": "case.exceptions",
+    "Steps": "case.schedules",
+    "Time": "case.time",
     "TotalFlux": "case.case",
     "Well": "case.case",
     "adapt": "loop",

@@ -29,6 +29,7 @@ from .session import Session
 from .strategy.level import Level, Stopwatch, add_level, require_finite
 from .strategy.start import Start
 from .strategy.strategy import Strategy, needed_accuracy
+from .transient.levels import TransientLevels
 
 CaseOrName = Case | str | PathLike[str]
 
@@ -70,6 +71,25 @@ def solve_levels(session: Session) -> Iterator[Level]:
         start = strategy.refine(level, marks)  # None when a stopping rule holds
         yield replace(level, ending=strategy.ending)
         del level, marks  # so that their mesh is freed before the next solve
+        session.free_memory()
+
+
+def solve_levels_in_time(session: Session) -> Iterator[Level]:
+    """The same loop, in which a level is solved and certified for all the reported times."""
+    options = session.options
+    first = session.bind_first_mesh()
+    levels = TransientLevels(first, options)
+    strategy = Strategy(first, options, levels.goal_names, session.interruptions, session.rule)
+    start: Start | None = session.start(first, strategy)
+    del first
+
+    while start is not None:
+        level = levels.level(start.domain, start.history)
+        marks = strategy.mark(level)
+        session.recorder.record(level, marks)
+        start = strategy.refine(level, marks)
+        yield replace(level, ending=strategy.ending)
+        del level, marks
         session.free_memory()
 
 
@@ -138,7 +158,7 @@ def run(
     """Run the loop to its end. `watch` sees each level once it is recorded."""
     session = Session(case, options, start)
     with older_objects_frozen(), session.recorder, session.working():
-        levels = solve_levels(session)
+        levels = _levels_of(session)
         level = next(levels)
         watch(level)
         while level.ending is None:
@@ -149,13 +169,17 @@ def run(
         return session.result_of(level)
 
 
+def _levels_of(session: Session) -> Iterator[Level]:
+    return solve_levels(session) if session.case.time is None else solve_levels_in_time(session)
+
+
 def _each_result(case: CaseOrName, options: Options, start: Result | None) -> Iterator[Result]:
     """The caller's code runs between the levels, with its own signals and warnings. It may leave
     on one rank alone, by an error that a generator never sees. So closing must not communicate."""
     noted: list[str] = []
     with nullcontext() if options.output is None else noting_warnings(noted):
         session = Session(_loaded(case), options, start)
-    levels = solve_levels(session)
+    levels = _levels_of(session)
     with session.recorder:
         while True:
             with nullcontext() if options.output is None else noting_warnings(noted):

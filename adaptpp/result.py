@@ -21,6 +21,7 @@ from .mesh.user_meshes import remember_domain
 from .method.errors import error_squares
 from .method.measure import locate, values_at
 from .output.history import as_frame
+from .output.series import series_frame
 from .output.tables import convergence_table
 from .strategy.level import Level
 from .strategy.messages import ending_of
@@ -52,6 +53,9 @@ class Result:
 
     `status` is "done", "missed" (the tolerance) or "interrupted", and `message` says why. It is
     "running" for a level that is not known to be the last.
+
+    A case with time has a `series`, with a row for each reported time. The functions and the goals
+    are then those of the last.
     """
 
     history: pd.DataFrame
@@ -64,6 +68,7 @@ class Result:
     status: str
     message: str
     goals: dict[str, GoalValue] = field(default_factory=dict)
+    series: pd.DataFrame | None = None
     _kept: Kept = field(repr=False, kw_only=True)
 
     @property
@@ -151,6 +156,7 @@ def result_of(level: Level, options: Options, first_mesh: str) -> Result:
         status=ending.status,
         message=ending.message,
         goals=dict(level.remarks.goals),
+        series=series_frame(level.series) if level.series else None,
         _kept=kept,
     )
 

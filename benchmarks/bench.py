@@ -130,6 +130,10 @@ def goal() -> None:
     subprocess.run([sys.executable, HERE / "goal_cost.py"], check=True)
 
 
+def transient() -> None:
+    subprocess.run([sys.executable, HERE / "in_time.py", "cost", "year"], check=True)
+
+
 def start() -> None:
     with tempfile.TemporaryDirectory() as folder:
         caches = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache")
@@ -166,7 +170,7 @@ def start() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (runs, release, peers, scaling, graded, large, ranks, goal, start)
+        for part in (runs, release, peers, scaling, graded, large, ranks, goal, transient, start)
     }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}. Choose from: {', '.join(parts)}")

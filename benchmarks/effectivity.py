@@ -9,9 +9,10 @@ Without the name of a part it runs them all:
     waves    the tests' random goals of a plane wave
     trial    the crossed trial of tests/trial, in which every pair of features meets
     solids   a cylinder, a sphere and a drilled block, at each degree on one and two ranks
+    time     two layers in time, in every body with every condition and start
 
-The last two write each draw's outcome to build/effectivity as they go. Given a .npy file with one
-layer of SPE10's permeability, it also reports the flow through that.
+The parts trial and solids write each draw's outcome to build/effectivity as they go. Given a .npy
+file with one layer of SPE10's permeability, it also reports the flow through that.
 """
 
 import argparse
@@ -167,6 +168,20 @@ def count_draws(part: str, ranges: list[range] | None) -> bool:
     return not any(outcome.failures for outcome in outcomes)
 
 
+def count_draws_in_time(ranges: list[range]) -> bool:
+    from trial.in_time import draw, misses
+
+    ratios = []
+    with TemporaryDirectory() as folder:
+        for number in (number for each in ranges for number in each):
+            found = draw(number, Path(folder))
+            ratios.append(np.ravel(misses(found, levels=3)))
+            print(f"{found.title}: the error is at most {ratios[-1].max():.3f} of its bound")
+    false = np.count_nonzero(~(np.concatenate(ratios) <= 1))
+    print(f"\ntime: {sum(map(len, ratios))} intervals, {false} false", flush=True)
+    return not false
+
+
 def range_of_draws(text: str) -> range:
     first, _, last = text.partition("-")
     return range(int(first), int(last or first) + 1)
@@ -178,12 +193,12 @@ def main() -> int:
         "narrow": count_narrow_features,
         "waves": count_random_goals,
     }
-    known = [*in_a_pool, "trial", "solids"]
+    known = [*in_a_pool, "trial", "solids", "time"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("names", nargs="*", help="parts, and layers of SPE10")
-    parser.add_argument("--draws", nargs="+", type=range_of_draws, help="of trial or solids")
+    parser.add_argument("--draws", nargs="+", type=range_of_draws, help="of trial, solids or time")
     arguments = parser.parse_args()
     layers = [name for name in arguments.names if name.endswith(".npy")]
     parts = [name for name in arguments.names if name not in layers] or known
@@ -195,6 +210,8 @@ def main() -> int:
         if part in in_a_pool:
             with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
                 holds = in_a_pool[part](pool)
+        elif part == "time":
+            holds = count_draws_in_time(arguments.draws or [range(140)])
         else:
             holds = count_draws(part, arguments.draws)
         if not holds:

@@ -17,12 +17,15 @@ RUNS = {
     "cubic.toml": {"degree": 2, "levels": 14},
     "solute.py": {"family": "HDG", "degree": 2, "levels": 12},
     "cavity.toml": {"degree": 2, "levels": 16},
+    "pumping_test.toml": {"degree": 2, "goal_rtol": 1e-4},
+    "wall.toml": {"degree": 3, "goal_rtol": 1e-8},
 }
 
 if __name__ == "__main__":
     for name, options in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
             case = HERE / name if "." in name else name
-            adapt(case, output=folder, fields="last", verbose=True, **options)
-            picture = Image.open(Path(folder, "solution.png"))
+            result = adapt(case, output=folder, fields="last", verbose=True, **options)
+            shown = "solution.png" if result.series is None else "series.png"
+            picture = Image.open(Path(folder, shown))
             picture.save(HERE / "pictures" / f"{Path(name).stem}.png", optimize=True)

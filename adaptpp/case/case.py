@@ -10,6 +10,8 @@ from .fields import Field
 from .goals import Goal, check_goals
 from .limits import MAX_PARAMETERS, MAX_WELLS, require_at_most
 from .places import require_point, require_probes, require_radius
+from .schedules import Schedule
+from .time import Time, check_time
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,10 @@ class Case:
             are reported.
         exact_flux: Needed only where the flux law is nonlinear in q or has a pressure.
         probes: Points at which the history records nu_h.
-        parameters: Numbers or formulas by name, for the formulas in all the fields.
+        parameters: Numbers, formulas or schedules by name, for the formulas in all the fields.
         wells: Sources on discs or balls, which add to `source`.
         goals: The numbers that get an interval or an error estimate.
+        time: Makes the case transient or periodic.
     """
 
     equation: Equation
@@ -84,9 +87,10 @@ class Case:
     exact: Field = None
     exact_flux: Field = None
     probes: Sequence[Sequence[float]] = ()
-    parameters: Mapping[str, float | str] = field(default_factory=dict, hash=False)
+    parameters: Mapping[str, float | str | Schedule] = field(default_factory=dict, hash=False)
     wells: Mapping[str, Well] = field(default_factory=dict, hash=False)
     goals: Mapping[str, Goal] = field(default_factory=dict, hash=False)
+    time: Time | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.equation, Equation):
@@ -98,6 +102,7 @@ class Case:
         _check_parameters(self.parameters)
         _check_wells(self.wells)
         check_goals(self.goals)
+        check_time(self.time, self.parameters)
         if self.exact is None and self.exact_flux is not None:
             raise InputError("exact_flux is given without exact. Give both.")
 

@@ -10,6 +10,8 @@ NOTE = "_"
 """A key that begins so is a note of the library's own. Checkpoints keep it, and tables do not."""
 LEAST_FLUX_NORM = "_least_flux_norm"  # a proved lower bound on the norm of the exact flux
 DRAWING = "drawing"  # the share of the flux error that is due to the distance from a CAD model
+SHIFTS = "shifts"  # how many steady problems a level of a case with time has solved
+TIME = "time"  # the first column of a series
 
 
 class Column(StrEnum):
@@ -63,12 +65,15 @@ class GoalNotes(NamedTuple):
         settled: 1 if its values have settled.
         zero: 1 if it is zero to round-off.
         withdrawn: 1 if its intervals have failed their check.
+        size, worst: Its greatest size and its greatest error over the reported times, if any.
     """
 
     estimate: str
     settled: str
     zero: str
     withdrawn: str
+    size: str
+    worst: str
 
     @classmethod
     def of(cls, name: str) -> "GoalNotes":

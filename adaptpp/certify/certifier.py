@@ -10,6 +10,7 @@ from ..binding.problem import Problem
 from ..case.columns import DRAWING, LEAST_FLUX_NORM, Column, Row
 from ..case.exceptions import InputError
 from ..case.options import Options
+from ..mesh.domain import Domain
 from .bound.flux_bound import FluxBound
 from .bound.friedrichs import Constants
 from .drawing.drawing import Drawing
@@ -54,6 +55,16 @@ class Certificate:
         return replace(self, statement=None, drawing=None)
 
 
+def scope_of(domain: Domain) -> str:
+    """What a guarantee on it is limited to, as the end of its sentence."""
+    return FOR_THE_MESH if domain.curved and not domain.model else ""
+
+
+def too_far_in_words(domain: Domain) -> str:
+    distance = domain.model.distance if domain.model else 0.0
+    return f"the mesh is up to {distance:.1e} from the drawing ({CLOSER})"
+
+
 class Certifier:
     """It is made from the problem on the first mesh, and refuses goals that cannot be computed.
 
@@ -74,10 +85,8 @@ class Certifier:
         self._has_statement = statement is not None
         self.goal_names = goal_names(problem, statement)
 
-        domain = problem.domain
-        self._scope = FOR_THE_MESH if domain.curved and not domain.model else ""
-        distance = domain.model.distance if domain.model else 0.0
-        self._too_far = f"the mesh is up to {distance:.1e} from the drawing ({CLOSER})"
+        self._scope = scope_of(problem.domain)
+        self._too_far = too_far_in_words(problem.domain)
 
     def bound(self, estimated: Estimated) -> Certificate:
         """The bound on the flux error, or the reason why there is none."""

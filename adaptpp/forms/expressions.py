@@ -18,6 +18,7 @@ from ..backend.numbers import LITERAL_EXPONENTS, Number
 from ..case.exceptions import InputError, unknown
 from ..case.fields import Field
 from ..case.places import is_number
+from ..case.schedules import Schedule, first_value
 from .syntax import quoted, syntax_tree
 
 MAX_DEPTH = 150
@@ -103,8 +104,13 @@ class ParameterValues(dict[str, float]):
     """Parameters that are checked and worked out, so that no formula need do so again."""
 
     def add(self, key: str, given: Any) -> None:
-        """A number, or a formula in those that are there already."""
+        """A number, or a formula in those that are there already.
+
+        A schedule counts by its first value here. The cases that a run in time solves have none.
+        """
         _require_free_name(key)
+        if isinstance(given, Schedule):
+            given = first_value(given)
         value = parse(given, f"the parameter {key}", self) if isinstance(given, str) else given
         if not is_number(value):
             raise InputError(
@@ -231,6 +237,11 @@ class _Translator:
             return self.parameters[name]
         if name in CONSTANTS:
             return CONSTANTS[name]
+        if name == "t":
+            raise InputError(
+                "there is no parameter t, and formulas cannot use the time. Give a parameter a "
+                "schedule, such as { ramps = [[0, 0], [60, 1]] }."
+            )
         if name not in COORDINATES:
             raise unknown("name", name, [*COORDINATES, *CONSTANTS, *self.parameters])
         axis = COORDINATES.index(name)

@@ -10,6 +10,7 @@ u_h, and epsilon has mean zero. Testing the first equation with degree k gives n
 stands it gives theta = epsilon + nu.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb, prod
@@ -78,6 +79,13 @@ def potential(
         diffusion: The weight of the energy.
         means: Its mean on each cell, as (cells, 1, components).
     """
+    return potentials_of(gradient, diffusion, mesh, degree)(means, name)
+
+
+def potentials_of(
+    gradient: Expr, diffusion: Expr, mesh: Mesh, degree: int
+) -> Callable[[np.ndarray, str], Function]:
+    """`potential` as a function of the means and the name. Each call reads the gradient anew."""
     space = space_of(mesh, "DG", degree, gradient.ufl_shape[:-1])
     w = TrialFunction(space)
     v = TestFunction(space)
@@ -86,11 +94,15 @@ def potential(
     # The load vanishes on constants, so this term only picks the solution with a zero centre.
     centre = inner(weighted(w, _stiffness_scale(diffusion, mesh)), v) * dx(degree=0)
     local_solve = Tensor(stiffness + centre).solve(Tensor(load), decomposition="PartialPivLU")
-    values = CellTensors(local_solve, mesh, 2 * degree + 4)[:]
     nodes = local_solve.shape[0] // space.block_size
-    values = values.reshape(len(values), nodes, space.block_size)
-    values += means - cell_means(space.ufl_element(), values)
-    return from_cells(space, values, name)
+
+    def with_means(means: np.ndarray, name: str) -> Function:
+        values = CellTensors(local_solve, mesh, 2 * degree + 4)[:]
+        values = values.reshape(len(values), nodes, space.block_size)
+        values += means - cell_means(space.ufl_element(), values)
+        return from_cells(space, values, name)
+
+    return with_means
 
 
 def _measure(space: Space, diffusion: Expr) -> Measure:

@@ -13,6 +13,7 @@ from .folder import LINES, write_atomically
 from .level_piece import piece_of
 from .line_profiles import line_table, saved_lines
 from .pictures import present
+from .series import write_fields
 
 
 def write_results(
@@ -21,6 +22,8 @@ def write_results(
     """The lines, the pictures and the report of the last level. Collective."""
     comm = level.problem.comm
     has_fields = options.fields != "none"
+    if has_fields and level.series:
+        write_fields(folder, level)
     lines = options.lines
     if not lines:  # a resumed run keeps those of the job before it
         dimension = level.problem.dimension

@@ -4,7 +4,8 @@ Each datum is known by a digest on the first mesh. Every checkpoint has those by
 Later ones also have those by enclosures, and other entries that are therefore optional.
 """
 
-from dataclasses import fields
+from dataclasses import astuple, fields
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,20 @@ from ufl.core.expr import Expr
 from ..backend.algebra import generic
 from ..backend.local import piecewise_constant
 from ..backend.parallel import anywhere
+from ..binding.bind import bind
+from ..binding.binder import Binder
 from ..binding.coefficients import with_fields
 from ..binding.problem import Problem
 from ..case.goals import Goal
 from ..case.options import Options
+from ..case.schedules import Cosine
+from ..case.time import reported_times, schedules_in
 from ..data.sampling import round_off, sample
 from ..data.simplices import Simplices
 from ..forms.balance import Balance
 from ..mesh.domain import Domain
 from ..solver.data import boundary_noise, source_noise
+from ..transient.drives import Drives
 from . import digests
 
 ENCLOSED = ", enclosed"
@@ -50,6 +56,7 @@ def fingerprint(problem: Problem, options: Options) -> Entries:
         **_of_field("source", physical.loads.volume, cells, source_noise(physical)),
         **_of_equation(physical),
         **_of_data(physical),
+        **_of_time(physical),
     }
 
 
@@ -111,10 +118,16 @@ def _of_places(problem: Problem) -> Entries:
     """The probes, the wells and the goals."""
     case = problem.case
     entries = {"probes": str(np.array(case.probes, dtype=float).tolist())}
-    for (name, well), load in zip(case.wells.items(), problem.loads.discs, strict=True):
-        entries[f"the well {name!r}"] = str(np.hstack([well.at, well.radius, load.rate]).tolist())
+    entries |= _of_wells(problem)
     for name, goal in case.goals.items():
         entries[f"{GOAL}{name!r}"] = _goal_in_words(goal)
+    return entries
+
+
+def _of_wells(problem: Problem) -> Entries:
+    entries = {}
+    for (name, well), load in zip(problem.case.wells.items(), problem.loads.discs, strict=True):
+        entries[f"the well {name!r}"] = str(np.hstack([well.at, well.radius, load.rate]).tolist())
     return entries
 
 
@@ -167,6 +180,37 @@ def _of_data(problem: Problem) -> Entries:
             noise = boundary_noise(problem, field, part.facets) if field is part.data else 0.0
             entries |= _of_field(name, field, part.facets, noise)
     return entries
+
+
+def _of_time(problem: Problem) -> Entries:
+    """The [time] table and the schedules, and the data that each of those multiplies."""
+    case = problem.case
+    if case.time is None:
+        return {}
+    cells = problem.geometry.cells
+    binder = Binder(problem.domain, False, case.parameters)
+    entries: Entries = {"the reported times": _hashed(reported_times(case.time, case.parameters))}
+    given = {"the capacity": case.time.capacity}
+    if not (case.time.starts_steady or case.time.period):
+        given["the initial value"] = case.time.initial
+    for name, value in given.items():
+        field = binder.shaped(value, name, ())
+        entries |= _of_field(name, field, cells, round_off(field, cells))
+    for name, unit in Drives(case).units.items():
+        schedule = schedules_in(case.parameters)[name]
+        numbers = astuple(schedule) if isinstance(schedule, Cosine) else schedule.points
+        entries[f"the schedule {name}"] = {type(schedule).__name__: _hashed(numbers)}
+        driven = bind(unit, problem.domain)
+        source = driven.physical.loads.volume
+        own = _of_field("source", source, cells, round_off(source, cells))
+        own |= _of_data(driven.physical) | _of_wells(driven)
+        entries |= {f"what {name} changes of {key}": value for key, value in own.items()}
+    return entries
+
+
+def _hashed(numbers: Any) -> dict[str, str]:
+    """In a table, as a refusal would quote a text."""
+    return {"sha256": sha256(np.array(numbers, dtype=float).tobytes()).hexdigest()}
 
 
 def _of_field(

@@ -22,6 +22,9 @@ SOLUTION_PICTURE = "solution.png"
 REPORT = "report.html"
 FACTS = "report.json"
 LINES = "lines.csv"
+TIME_TABLE = "series.csv"
+TIME_PICTURE = "series.png"
+TIME_SERIES = "series.pvd"
 LOCK = ".lock"
 MOUNTS = Path("/proc/self/mounts")
 LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
@@ -34,7 +37,11 @@ OWN_FILES = (
     REPORT,
     FACTS,
     LINES,
+    TIME_TABLE,
+    TIME_PICTURE,
+    TIME_SERIES,
     f"{FIELDS}/level_*vtu",
+    f"{FIELDS}/time_*vtu",
 )
 
 

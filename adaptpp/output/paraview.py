@@ -1,6 +1,6 @@
 """The ParaView series. Each rank writes a piece, with Lagrange cells of the degree of nu_h."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,13 +9,43 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from ..backend.parallel import Comm, on_first_rank, raise_anywhere
 from ..case.exceptions import InputError
 from . import vtu
-from .folder import FIELDS, SERIES, write_atomically
+from .folder import FIELDS, SERIES, TIME_SERIES, write_atomically
 from .piece import Piece
 
 
 def write_level(folder: Path, piece: Piece, number: int, keep_earlier: bool, comm: Comm) -> None:
     """Add the level of that number to the series, with this rank's piece. Collective."""
     index = _index(folder, number)
+
+    def write_series(own_files: set[Path]) -> None:
+        for other in set(index.parent.glob("level_*vtu")) - own_files:
+            if other.name >= index.stem or not keep_earlier:  # later ones are from a killed job
+                other.unlink()
+        levels = sorted(folder.glob(f"{FIELDS}/level_*.pvtu"))
+        steps = {path: int(path.stem.removeprefix("level_")) for path in levels}
+        write_atomically(folder / SERIES, _series_index(steps))
+
+    written = _write_pieces(index, piece, comm)
+    on_first_rank(comm, lambda: write_series(written))
+
+
+def write_times(folder: Path, pieces: Iterable[Piece], times: list[float], comm: Comm) -> None:
+    """The series over the reported times, with this rank's piece at each. Collective."""
+    steps = {folder / FIELDS / f"time_{n:05d}.pvtu": time for n, time in enumerate(times)}
+    written: set[Path] = set()
+    for index, piece in zip(steps, pieces, strict=True):
+        written |= _write_pieces(index, piece, comm)
+
+    def write_series() -> None:
+        for other in set(folder.glob(f"{FIELDS}/time_*vtu")) - written:
+            other.unlink()
+        write_atomically(folder / TIME_SERIES, _series_index(steps))
+
+    on_first_rank(comm, write_series)
+
+
+def _write_pieces(index: Path, piece: Piece, comm: Comm) -> set[Path]:
+    """Write each rank's piece and their index. Rank 0 is told all those files."""
     arrays = vtu.arrays_of(piece)
 
     def path_of(rank: int) -> Path:
@@ -25,18 +55,12 @@ def write_level(folder: Path, piece: Piece, number: int, keep_earlier: bool, com
         if len(piece.points):
             vtu.write_piece(path_of(comm.rank), arrays)
 
-    def write_indices() -> None:
-        paths = [path_of(rank) for rank, count in enumerate(counts or []) if count]
-        write_atomically(index, _level_index(paths, arrays))
-        for other in set(index.parent.glob("level_*vtu")) - {index, *paths}:
-            if other.name >= index.stem or not keep_earlier:  # later ones are from a killed job
-                other.unlink()
-        write_atomically(folder / SERIES, _series_index(folder))
-
     on_first_rank(comm, lambda: index.parent.mkdir(exist_ok=True))
     raise_anywhere(comm, write_piece)
     counts = comm.gather(len(piece.points))
-    on_first_rank(comm, write_indices)
+    paths = [path_of(rank) for rank, count in enumerate(counts or []) if count]
+    on_first_rank(comm, lambda: write_atomically(index, _level_index(paths, arrays)))
+    return {index, *paths}
 
 
 class SavedPieces:
@@ -80,10 +104,9 @@ def _level_index(paths: list[Path], arrays: vtu.Arrays) -> str:
     return tostring(root, encoding="unicode")
 
 
-def _series_index(folder: Path) -> str:
+def _series_index(steps: Mapping[Path, float]) -> str:
     root = Element("VTKFile", type="Collection", version="0.1")
     collection = SubElement(root, "Collection")
-    for index in sorted(folder.glob(f"{FIELDS}/level_*.pvtu")):
-        number = int(index.stem.removeprefix("level_"))
-        SubElement(collection, "DataSet", timestep=str(number), file=f"{FIELDS}/{index.name}")
+    for index, step in steps.items():
+        SubElement(collection, "DataSet", timestep=str(step), file=f"{FIELDS}/{index.name}")
     return tostring(root, encoding="unicode")

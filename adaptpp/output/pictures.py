@@ -7,7 +7,15 @@ from pathlib import Path
 from ..backend.parallel import Comm, on_first_rank, raise_anywhere
 from ..case.columns import Column, Row
 from .facts import Facts, read_facts
-from .folder import CONVERGENCE_PICTURE, HISTORY, LINES, REPORT, SOLUTION_PICTURE, write_atomically
+from .folder import (
+    CONVERGENCE_PICTURE,
+    HISTORY,
+    LINES,
+    REPORT,
+    SOLUTION_PICTURE,
+    TIME_PICTURE,
+    write_atomically,
+)
 from .history import read_history
 from .line_profiles import read_line_table
 from .painting.paint import Painting
@@ -15,6 +23,7 @@ from .painting.scenes import paint_level
 from .paraview import SavedPieces
 from .piece import Piece
 from .report import report
+from .series import read_series
 
 
 def present(
@@ -47,11 +56,15 @@ def _write(
     from .charts.maps import Names, solution_page
     from .charts.panel import own_style
     from .charts.profiles import profiles_page
+    from .charts.series import series_page
 
     has_ended = facts.level == rows[-1][Column.LEVEL]
     lines = read_line_table(folder / LINES) if has_ended else None
+    series = read_series(folder)
     pngs = {}
     with own_style():
+        if series is not None:
+            pngs["Time"] = series_page(series).png()
         if paintings:
             names = Names(facts.materials, facts.probes, facts.wells)
             pngs["Solution"] = solution_page(paintings, names).png()
@@ -62,6 +75,7 @@ def _write(
     files = {
         CONVERGENCE_PICTURE: pngs["Convergence"],
         SOLUTION_PICTURE: pngs.get("Solution"),
+        TIME_PICTURE: pngs.get("Time"),
         REPORT: report(facts, rows, pngs).encode() if has_ended else None,
     }
     if not has_ended:

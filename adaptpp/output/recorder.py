@@ -25,6 +25,7 @@ from .outputs import check_outputs
 from .paraview import write_level
 from .progress import CompileNotice, print_level
 from .resuming import continued_fingerprint, saved_progress
+from .series import write_series
 
 SECONDS_AT_RISK = 5.0  # levels that are quicker share a checkpoint
 
@@ -149,6 +150,8 @@ class Recorder:
         if self.options.fields != "none":
             keep_earlier = self.options.fields == "all"
             write_level(path, piece_of(level), len(self.rows) - 1, keep_earlier, self.comm)
+        if series := level.series:
+            on_first_rank(self.comm, lambda: write_series(path, series))
         self._unsaved = Saved(self.rows, marks)
         if anywhere(self.comm, time.monotonic() > self._saved_at + SECONDS_AT_RISK):
             self.save()

@@ -5,7 +5,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..case.columns import DRAWING, Column, GoalColumns, Row
+from ..case.columns import DRAWING, SHIFTS, Column, GoalColumns, Row
 from ..strategy.accuracy import is_guaranteed
 from . import readings
 from .facts import Facts
@@ -30,6 +30,8 @@ CAPTIONS = {
     "flux without its advected part, or a vector solution; on a section they follow its part in "
     "the plane. Red lines are walls or drains, and dashed ones other tags inside the domain. Discs "
     "are probes and triangles are wells, grey where a surface hides them.",
+    "Time": "The values and their errors at the reported times are in series.csv. The lines "
+    "between them only guide the eye.",
     "Lines": "The values are in lines.csv. They have no error figure.",
     "Convergence": "Values that are only round-off are left out. A goal is drawn as its distance "
     "from the last value, on a logarithmic scale to both sides.",
@@ -54,6 +56,14 @@ NOT_COVERED = (
 GOAL_TERMS = (
     "The true value of a guaranteed goal lies in its interval, on the same terms. That of an "
     "estimated one may lie outside."
+)
+IN_TIME = (
+    "The true value of a guaranteed goal lies in its interval at each reported time. That covers "
+    "the mesh, the way back from the Laplace transform, and round-off. No time steps are taken.",
+    "It holds for the case as listed below, and does not cover errors of the model and its data. "
+    "The true value of an estimated goal may lie outside its error.",
+    "The goals, the flows, the probes and the maps below are those of the last reported time, but "
+    "for the goals of a periodic state. The error of the flux is an estimate.",
 )
 NO_FIGURE = "These have no error figure. Goals have one."
 FLOWS = "The integrals of q.n, outward on the boundary, without an advected part. "
@@ -104,6 +114,8 @@ def _add_head(root: Element, title: str) -> None:
 
 
 def _terms(facts: Facts, row: Row) -> list[str]:
+    if SHIFTS in row:
+        return list(IN_TIME)
     if not is_guaranteed(row):
         return [
             f"Nothing here is guaranteed, as {facts.no_bound}.",
@@ -129,7 +141,9 @@ def _probes(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
 
 def _level_formats(rows: Sequence[Row], goals: Iterable[str]) -> dict[str, str]:
     """The columns of the table of levels that have any value, with the format of each."""
-    formats: dict[str, str] = dict.fromkeys((Column.LEVEL, Column.CELLS, Column.DOFS), ",.0f")
+    formats: dict[str, str] = dict.fromkeys(
+        (Column.LEVEL, Column.CELLS, Column.DOFS, SHIFTS), ",.0f"
+    )
     formats |= dict.fromkeys(IN_HISTORY, ".2e")
     for name in goals:
         columns = GoalColumns.of(name)

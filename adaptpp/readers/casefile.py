@@ -12,6 +12,7 @@ from ..case.equation import Equation
 from ..case.exceptions import InputError, warn
 from ..case.fields import Field
 from ..case.places import is_number
+from ..case.schedules import Schedule
 from ..case.text import plain_text
 from ..forms.expressions import ParameterValues, parse
 from ..forms.syntax import names_in
@@ -20,6 +21,7 @@ from .entries import CURES, DATA, KEYS, TO_THE_COEFFICIENTS, TO_THE_TOP, errors_
 from .goal_entries import goal_entry
 from .parameters import unused_parameters
 from .plugins import find_plugin
+from .time_entries import schedule_entry, time_entry
 
 FORMAT = 1
 MAX_BYTES = 10_000_000
@@ -98,6 +100,7 @@ class _Reader:
             parameters=parameters,
             wells=self._entries("wells", self._well),
             goals=self._entries("goals", goal_entry),
+            time=time_entry(document["time"], self._field) if "time" in document else None,
             **data,
         )
         for name in unused_parameters(case):
@@ -126,7 +129,9 @@ class _Reader:
         coefficients = table(self.document.get("coefficients", {}), "[coefficients]")
         return key in self.cures and key not in self.document and key not in coefficients
 
-    def _parameter(self, entry: Any, name: str) -> float | str:
+    def _parameter(self, entry: Any, name: str) -> float | str | Schedule:
+        if isinstance(entry, dict):
+            entry = schedule_entry(entry, name, self.folder)
         self.values.add(name, entry)
         return entry
 

@@ -17,11 +17,11 @@ def mesh_entry(mesh: Any, folder: Path) -> Shape | Path | MeshFile:
     if isinstance(mesh, str):
         if mesh in DIMENSIONS and not is_file(folder / mesh):
             raise InputError(f'write mesh = {{ shape = "{mesh}" }}.')
-        return _path(mesh, folder)
+        return existing_path(mesh, folder)
     settings = dict(table(mesh, "mesh", FILE_KEYS + SHAPE_KEYS))
     if "file" in settings:
         table(settings, "mesh", FILE_KEYS)
-        return MeshFile(_path(settings.pop("file"), folder), **settings)
+        return MeshFile(existing_path(settings.pop("file"), folder), **settings)
     table(settings, "mesh", (*SHAPE_KEYS, "file"), required=["shape"])
     return Shape(settings.pop("shape"), **settings)
 
@@ -40,7 +40,7 @@ def data_entry(value: Any, name: str, folder: Path) -> Field | None:
         table(value, name, ["raster", "box", "nodata"])
         pixels = value["raster"]
         if isinstance(pixels, str):
-            pixels = _path(pixels, folder)
+            pixels = existing_path(pixels, folder)
         return Raster(pixels, value.get("box"), value.get("nodata"))
     return None
 
@@ -52,7 +52,7 @@ def is_file(path: Path) -> bool:
         return False
 
 
-def _path(name: object, folder: Path) -> Path:
+def existing_path(name: object, folder: Path) -> Path:
     path = folder / str(name).replace("\\", "/")
     if not is_file(path):
         raise InputError(

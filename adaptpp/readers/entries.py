@@ -9,7 +9,7 @@ from ..case.exceptions import InputError, unknown
 from ..case.options import Options
 
 DATA = ("source", "exact", "exact_flux")
-TABLES = ("parameters", "coefficients", "boundary", "wells", "goals")
+TABLES = ("parameters", "coefficients", "boundary", "wells", "goals", "time")
 KEYS = ("equation", "mesh", *DATA, *TABLES, "probes", "format")
 
 TO_THE_TOP = "Move it above the first [table]."

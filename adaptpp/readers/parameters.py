@@ -96,6 +96,8 @@ def _values(case: Case) -> Iterator[Any]:
             yield from _entries(getattr(holder, field.name))
     yield from _entries([case.source, case.exact, case.exact_flux])
     yield from _entries([well.rate for well in case.wells.values()])
+    if case.time is not None:
+        yield from _entries([case.time.capacity, case.time.initial])
 
 
 def _entries(field: Any) -> Iterator[Any]:

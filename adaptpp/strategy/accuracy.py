@@ -105,8 +105,10 @@ def goal_excess(row: Row, name: str, options: Options) -> float:
     if options.goal_rtol is not None and is_zero(row, name):
         return 0.0
     goal = goal_in(row, name)
-    least_size = max(abs(goal.value) - goal.error, 0)
-    return _ratio(goal.error, options.goal_tolerance(least_size))
+    notes = GoalNotes.of(name)
+    error = row.get(notes.worst, goal.error)
+    least_size = max(row.get(notes.size, abs(goal.value)) - error, 0)
+    return _ratio(error, options.goal_tolerance(least_size))
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from ..method.measure import locate, probe_values, tag_flows
 from ..method.postprocess import Postprocessed
 from ..method.solve import Solution
 from .messages import Remarks
+from .series import Series
 from .stopping import WELL_ABOVE, Ending
 
 
@@ -32,6 +33,7 @@ class Level:
         squares: The squared indicators on each owned cell, by the name of their column.
         history: The run's own list of rows, in which this level's is `row`.
         ending: Why the run ends with this level, once that is known.
+        series: That of a case with time. The other fields are then those of its last time.
     """
 
     problem: Problem
@@ -45,11 +47,13 @@ class Level:
     row: Row
     history: list[Row]
     ending: Ending | None = None
+    series: Series | None = None
 
     @property
     def remarks(self) -> Remarks:
         goals = {name: assessment.goal for name, assessment in self.goals.items()}
-        return Remarks(self.certificate.reason, self.certificate.scope, goals)
+        heading = self.series.heading if self.series and goals else ""
+        return Remarks(self.certificate.reason, self.certificate.scope, goals, heading)
 
 
 class Stopwatch:
@@ -108,9 +112,7 @@ def add_level(
         row |= error_norms(problem, true_errors, indicators)
         _warn_of_empty_errors(row, history)
     row |= certificate.columns
-    for name, assessment in goals.items():
-        row |= assessment.columns
-        row[GoalNotes.of(name).zero] = float(_is_zero_to_round_off(assessment))
+    row |= goal_entries(goals)
     row |= _readings(problem, solution, post)
     row |= seconds
     history.append(row)
@@ -118,6 +120,15 @@ def add_level(
     return Level(
         problem, solution, post, indicators, certificate, goals, true_errors, squares, row, history
     )
+
+
+def goal_entries(goals: dict[str, Assessment]) -> Row:
+    """Their columns of the history, and the notes on them."""
+    row: Row = {}
+    for name, assessment in goals.items():
+        row |= assessment.columns
+        row[GoalNotes.of(name).zero] = float(_is_zero_to_round_off(assessment))
+    return row
 
 
 def _readings(problem: Problem, solution: Solution, post: Postprocessed) -> Row:
@@ -129,7 +140,7 @@ def _readings(problem: Problem, solution: Solution, post: Postprocessed) -> Row:
 
 
 def _is_zero_to_round_off(assessment: Assessment) -> bool:
-    goal = assessment.goal
+    goal = assessment.decisive
     return abs(goal.value) <= goal.error <= (1 + WELL_ABOVE) * assessment.round_off
 
 

@@ -25,16 +25,20 @@ class Remarks:
     Attributes:
         no_bound: Why the flux has no bound, if it has none.
         scope: What follows a guaranteed bound, to say which domain it is for.
+        heading: A line that says which time the goals are of.
     """
 
     no_bound: str = ""
     scope: str = ""
     goals: Mapping[str, GoalValue] = field(default_factory=dict)
+    heading: str = ""
 
 
 def ending_of(verdict: Verdict, history: list[Row], options: Options, remarks: Remarks) -> Ending:
     """A line for each goal, and then one for the verdict."""
     lines = [_goal_in_words(history, name, goal, options) for name, goal in remarks.goals.items()]
+    if remarks.heading:
+        lines.insert(0, remarks.heading)
     summary = _verdict_in_words(verdict, history, options, remarks)
     lines.append(f"{summary} {verdict.advice}" if verdict.advice else summary)
     return Ending(verdict.status, "\n".join(lines))

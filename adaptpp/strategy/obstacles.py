@@ -56,9 +56,9 @@ def _why_goal_is_out_of_reach(level: Level, name: str, options: Options) -> str 
         return assessment.why_out_of_reach
     if goal_excess(level.row, name, options) <= 1:
         return None
-    if is_below_precision(assessment.goal, options):
+    if is_below_precision(assessment.decisive, options):
         return OUT_OF_REACH
-    if is_at_floor(assessment.goal, assessment.floor, options):
+    if is_at_floor(assessment.decisive, assessment.floor, options):
         return assessment.why_out_of_reach
     return None
 

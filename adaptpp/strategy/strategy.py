@@ -133,7 +133,8 @@ class Strategy:
             return remeshers.Uniform()
         if not options.has_tolerance or options.theta is not None:
             return remeshers.Doerfler(options, self.goal_names)
-        if first.dimension == 3 and first.shape:
+        # Stretched cells follow one scalar potential, and a case with time has one for each time.
+        if first.dimension == 3 and (first.shape or first.case.time):
             return remeshers.PredictedTetrahedra(options, self.goal_names)
         if first.dimension == 3:
             return StretchedTetrahedra(options, self.goal_names)

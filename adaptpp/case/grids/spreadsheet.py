@@ -45,8 +45,7 @@ class Sheet:
 def read(text: str) -> Grid:
     sheet = _sheet_of(text)
     require_few_pixels(len(sheet.lines) * len(next(sheet.rows())))
-    sheet = _without_thousands(sheet)
-    _require_clear_decimal_mark(sheet)
+    sheet = with_clear_numbers(sheet)
     value_rows = []
     empty_rows = []
     for row in sheet.rows():
@@ -62,6 +61,13 @@ def read(text: str) -> Grid:
     return Grid(values[::-1])
 
 
+def with_clear_numbers(sheet: Sheet) -> Sheet:
+    """Without separators of thousands, so that a comma in a word is its decimal mark."""
+    sheet = _without_thousands(sheet)
+    _require_clear_decimal_mark(sheet)
+    return sheet
+
+
 def _sheet_of(text: str) -> Sheet:
     lines = [line for line in text.split("\n") if line.strip(" ") and not COMMENT.match(line)]
     declared = DECLARED_SEPARATOR.fullmatch(lines[0]) if lines else None
@@ -69,13 +75,13 @@ def _sheet_of(text: str) -> Sheet:
         del lines[0]
     if not lines:
         raise InputError(NO_VALUES)
-    separator = declared[1] if declared else _guess_separator(lines)
+    separator = declared[1] if declared else guess_separator(lines)
     if separator == " ":
         lines = [line.strip() for line in lines]
     return Sheet(lines, separator)
 
 
-def _guess_separator(lines: list[str]) -> str:
+def guess_separator(lines: list[str]) -> str:
     """A comma comes last, as it may be the decimal mark."""
     for separator in ";\t|":
         if any(separator in line for line in lines):

@@ -45,7 +45,7 @@ class FacetTerms:
 
 
 @dataclass(frozen=True)
-class _Residual:
+class FacetResidual:
     """On each facet: a bound on its weighted norm, its weighted integral, and that one's error."""
 
     facets: Simplices
@@ -66,7 +66,7 @@ def facet_terms(
     """Quadrature need not resolve an energy below `negligible`. Collective."""
     terms = FacetTerms(*np.zeros((5, statement.geometry.count)))
 
-    def charge(residual: _Residual, mass: np.ndarray, transfer: np.ndarray) -> None:
+    def charge(residual: FacetResidual, mass: np.ndarray, transfer: np.ndarray) -> None:
         facets = residual.facets
         unit_norms = statement.measure.unit_norms(facets)
         from_lifting = transfer * lifted.size[facets.cells] * unit_norms
@@ -84,7 +84,7 @@ def facet_terms(
     for part in ranges.parts:
         charge(_on_boundary(statement, part, q, s, negligible), part.mass, part.transfer)
     if statement.loads.facet is not None:
-        residual = _inside(statement, statement.loads.facet, q, s.ufl_element().degree())
+        residual = load_residual(statement, statement.loads.facet, q, s.ufl_element().degree())
         nothing = np.zeros(len(residual.facets))
         charge(residual, nothing, nothing)
     return terms
@@ -92,7 +92,7 @@ def facet_terms(
 
 def _on_boundary(
     statement: Statement, ranges: PartRanges, q: Function, s: Function, negligible: float
-) -> _Residual:
+) -> FacetResidual:
     comm = statement.comm
     measure = statement.measure
     part = ranges.part
@@ -116,13 +116,13 @@ def _on_boundary(
         sizes = measure.sizes(facets)
         whole = abs(total(comm, totals.values)) + total(comm, totals.errors)
         mean = whole / total(comm, sizes)
-        return _Residual(facets, mean * np.sqrt(sizes), np.zeros(len(facets)), mean * sizes)
+        return FacetResidual(facets, mean * np.sqrt(sizes), np.zeros(len(facets)), mean * sizes)
     roots = np.where(measure.on_axis(facets), 0, measure.roots[facets.cells])
     norms = roots * (np.sqrt(plain.squares) + plain.slack)
-    return _Residual(facets, norms, totals.values, totals.errors)
+    return FacetResidual(facets, norms, totals.values, totals.errors)
 
 
-def _inside(statement: Statement, load: FacetLoad, q: Function, degree: int) -> _Residual:
+def load_residual(statement: Statement, load: FacetLoad, q: Function, degree: int) -> FacetResidual:
     """The load has both sides of its facets. Each gets half of what the two fluxes miss of it."""
     geometry = statement.geometry
     measure = statement.measure
@@ -148,4 +148,4 @@ def _inside(statement: Statement, load: FacetLoad, q: Function, degree: int) -> 
     unit_norms = measure.unit_norms(facets)
     # What the data have beyond their projection has a plain mean of zero, but no such weighted one.
     errors = norms * unit_norms if measure.is_weighted else polynomial * unit_norms + data.errors
-    return _Residual(facets, norms, np.zeros(len(facets)), errors)
+    return FacetResidual(facets, norms, np.zeros(len(facets)), errors)

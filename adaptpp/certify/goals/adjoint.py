@@ -25,12 +25,16 @@ ENDINGS = {"untagged": "", "against": ", against it", "turning": ", where the di
 
 @dataclass(frozen=True)
 class GoalSide:
-    """A piece of the boundary, with the goal's weights for its outward `flow` and for its u."""
+    """A piece of the boundary, with the goal's weights for its outward `flow` and for its u.
+
+    `number` is the place among the problem's conditions of the part that it is a piece of.
+    """
 
     part: BoundaryPart
     flow: Expr
     mean: Expr
     is_tagged: bool
+    number: int
 
 
 def sides_of(problem: Problem, functional: Functional) -> list[GoalSide]:
@@ -55,7 +59,7 @@ def sides_of(problem: Problem, functional: Functional) -> list[GoalSide]:
         flow = functional.crossing.weight(kind)
         selector = functional.selector
         sides.append(
-            GoalSide(piece, part.own(flow * selector), part.own(mean * selector), is_tagged)
+            GoalSide(piece, part.own(flow * selector), part.own(mean * selector), is_tagged, row)
         )
     return sides
 

@@ -68,7 +68,7 @@ class DualSolver:
     def solve(self, functional: Functional, sides: list[GoalSide]) -> Dual:
         """One goal's adjoint, with its bound if it has one. Collective."""
         adjoint = with_goal(self._plain.problem, self.operator, functional, sides)
-        reason = _why_no_interval(functional, adjoint) if self.bound else ""
+        reason = why_no_interval(functional, adjoint) if self.bound else ""
         dual = None if reason else self._as_multiple(adjoint, sides)
         dual = dual or self._solved(functional, adjoint, self._plain, reason)
         if not (self._smoothed and dual.bound):
@@ -140,7 +140,7 @@ def _missing_diffusion(bound: FluxBound) -> np.ndarray:
     return np.maximum(needed - statement.diffusion.least, 0)
 
 
-def _why_no_interval(functional: Functional, adjoint: Problem) -> str:
+def why_no_interval(functional: Functional, adjoint: Problem) -> str:
     """Empty, unless the goal has no interval even where the flux has a bound."""
     if functional.region:
         allowed = ROUND_OFF if adjoint.traits.has_free_constant else GREATEST_ERROR

@@ -29,6 +29,7 @@ class Finding:
         reason: Why this goal has no interval, apart from a missing bound on the flux.
         crude: The plain value and a crude bound on its error, where the width is proved.
         guide: That of the adjoint, or None if it is a multiple of the case's own solution.
+        has_failed_check: Whether its intervals at other times have shown a fault.
     """
 
     value: float
@@ -41,6 +42,7 @@ class Finding:
     crude: tuple[float, float] | None = None
     is_infinite: bool = False
     guide: Guide | None = None
+    has_failed_check: bool = False
 
     @property
     def floor(self) -> float:
@@ -59,6 +61,7 @@ class Assessment:
         is_settled: Whether the error may be taken to meet a tolerance.
         why_out_of_reach: Why a tolerance below the floor cannot be met.
         guide: As in the finding.
+        worst: In a case with time, the goal's greatest size with its greatest error.
     """
 
     goal: GoalValue
@@ -70,6 +73,12 @@ class Assessment:
     why_out_of_reach: str
     is_infinite: bool
     guide: Guide | None
+    worst: GoalValue | None = None
+
+    @property
+    def decisive(self) -> GoalValue:
+        """What a tolerance is held against."""
+        return self.worst or self.goal
 
 
 def verdict(
@@ -110,7 +119,7 @@ def verdict(
         _drop_false_intervals(name, goal, [row for row in rows if notes.estimate not in row])
 
     is_settled = settled.is_settled and not finding.is_infinite and not is_withdrawn
-    columns = _columns(name, goal)
+    columns = goal_columns(name, goal)
     columns[notes.estimate] = finding.width
     columns[notes.settled] = float(is_settled)
     columns[notes.withdrawn] = float(is_withdrawn)
@@ -128,6 +137,8 @@ def verdict(
 
 
 def _passes_checks(name: str, finding: Finding, rows: list[Row]) -> bool:
+    if finding.has_failed_check:
+        return False
     error = finding.width + finding.floor
     if finding.crude:
         plain, crude_error = finding.crude
@@ -174,7 +185,7 @@ def _empty_intervals(name: str, rows: list[Row]) -> None:
             row[columns.upper] = math.nan
 
 
-def _columns(name: str, goal: GoalValue) -> Row:
+def goal_columns(name: str, goal: GoalValue) -> Row:
     columns = GoalColumns.of(name)
     half_width = goal.error if goal.guaranteed else math.nan
     return {

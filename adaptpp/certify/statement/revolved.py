@@ -114,7 +114,7 @@ class Revolved(Measure):
         lightest = self.range.at_vertices.argmin(axis=1)
         for vertex in range(3):
             (cells,) = np.nonzero(lightest == vertex)
-            points, weights = _collapsed_rule(2 * top_degree, vertex)
+            points, weights = collapsed_rule(2 * top_degree, vertex)
             samples = data.sample(geometry.cells[cells], points)
             weight = samples[..., 0]
             outflow = samples[..., 1]
@@ -159,7 +159,7 @@ def _uniform_slope(weight: Expr, cells: Simplices) -> np.ndarray:
 
 
 @cache
-def _collapsed_rule(degree: int, vertex: int) -> tuple[np.ndarray, np.ndarray]:
+def collapsed_rule(degree: int, vertex: int) -> tuple[np.ndarray, np.ndarray]:
     """Barycentric points and weights on a triangle, along rays from one vertex.
 
     The rule is exact for polynomials of that degree, also over the distance along the ray.

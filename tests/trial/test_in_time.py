@@ -1,0 +1,12 @@
+"""The quick part of the trial's axis of time. `make effectivity` runs all of it."""
+
+import pytest
+from trial.in_time import draw, misses
+
+
+@pytest.mark.parametrize("number", range(7))
+def test_each_interval_holds_the_truth_at_each_time(number, tmp_path):
+    found = draw(number, tmp_path)
+    for ratios in misses(found, levels=2):
+        assert (ratios <= 1).all(), found.title
+        assert ratios.max() > 1e-3, f"{found.title}: the intervals are far too wide"
