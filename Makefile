@@ -48,8 +48,10 @@ lint: $(READY)
 	$(VENV_PYTHON) -m ruff format --check .
 	$(VENV_PYTHON) -m mypy
 
-# PARTS picks some of: runs release peers scaling graded large ranks goal start
-bench: $(READY) build/ngsolve/ready build/0ebb06e/ready
+RELEASES = build/0ebb06e/ready build/c1b67b4/ready
+
+# PARTS picks some of: runs stretched release peers scaling graded large ranks goal start
+bench: $(READY) build/ngsolve/ready $(RELEASES)
 	$(VENV_PYTHON) benchmarks/bench.py $(PARTS)
 
 build/ngsolve/ready: | $(READY)
@@ -57,9 +59,9 @@ build/ngsolve/ready: | $(READY)
 	build/ngsolve/bin/python -m pip install --quiet ngsolve==6.2.2608 numpy
 	touch $@
 
-build/0ebb06e/ready: | $(READY)
-	mkdir -p build && git archive --output build/0ebb06e.tar --prefix source/ 0ebb06e
-	$(VENV_PYTHON) -m pip install --quiet --no-deps --upgrade --target $(@D) build/0ebb06e.tar
+$(RELEASES): build/%/ready: | $(READY)
+	mkdir -p build && git archive --output build/$*.tar --prefix source/ $*
+	$(VENV_PYTHON) -m pip install --quiet --no-deps --upgrade --target $(@D) build/$*.tar
 	touch $@
 
 # PARTS picks some of: rates narrow waves trial solids

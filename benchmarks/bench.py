@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from timing import REPEATS, medians, print_table
-from whole_runs import COMMAND, release, runs
+from whole_runs import COMMAND, release, runs, stretched
 
 HERE = Path(__file__).parent
 PROGRAMS = {
@@ -170,7 +170,7 @@ def start() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (runs, release, peers, scaling, graded, large, ranks, goal, transient, start)
+        for part in (runs, stretched, release, peers, scaling, graded, large, ranks, goal, transient, start)
     }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}. Choose from: {', '.join(parts)}")

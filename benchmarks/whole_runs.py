@@ -1,4 +1,4 @@
-"""From the command to the answer: beside NGSolve's loop, and beside the first release."""
+"""From the command to the answer: beside NGSolve's loop, and beside earlier releases."""
 
 import json
 import os
@@ -16,14 +16,24 @@ PEER = [HERE.parent / "build/ngsolve/bin/python", HERE / "peer_ngsolve_loop.py"]
 COMMAND = [sys.executable, "-m", "adaptpp", "run"]
 VERSIONS = {"now": {}, "0ebb06e": {"PYTHONPATH": str(HERE.parent / "build/0ebb06e")}}
 CASES = {"lshape": "lshape-load", "fichera": "fichera"}
-# The integral of u. That of the Fichera corner is the limit of NGSolve's hp refinement, to 1e-6.
-ENERGY = {"lshape": 0.21407580268649, "fichera": 0.397968}
+# The integral of u. That of the Fichera corner lies within 4e-9 of this, between the energies of
+# NGSolve's primal and mixed solutions.
+ENERGY = {"lshape": 0.21407580268649, "fichera": 0.39796885}
 # The shape, degree and tolerance, and the degree and layers that hp refinement needs for it.
 ROWS = [
     ("lshape", 3, 1e-5, (8, 9)),
     ("lshape", 1, 2e-5, None),
     ("fichera", 2, 1e-2, (4, 2)),
     ("fichera", 2, 4e-3, None),
+]
+IRON_BAR = HERE.parent / "examples/iron_bar.toml"
+ISOTROPIC = {"PYTHONPATH": str(HERE.parent / "build/c1b67b4")}
+# The case, the degree and the tolerance, and whether isotropic refinement reaches that in a minute.
+STRETCHED_ROWS = [
+    ("fichera", 2, "--tol", 1e-2, True),
+    ("fichera", 3, "--tol", 1e-3, False),
+    (IRON_BAR, 2, "--goal-rtol", 1e-4, True),
+    (IRON_BAR, 3, "--goal-rtol", 1e-5, False),
 ]
 TWICE = """
 import sys, time, adaptpp
@@ -93,6 +103,39 @@ def runs() -> None:
         table = medians(_round(shape, degree, tol, hp) for _ in range(REPEATS))
         title = f"Whole runs: {shape}, p = {degree}, tol {tol:g}"
         print_table(title, table.rename_axis("program").reset_index())
+
+
+def _children_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def _whole_command(*line: object, **variables: str) -> dict:
+    before = _children_cpu_seconds()
+    seconds, last_line, history = timed(*line, **variables)
+    last = json.loads(last_line) if history is None else history.iloc[-1]
+    cpu_seconds = _children_cpu_seconds() - before
+    return {"seconds": seconds, "CPU seconds": cpu_seconds, "cells": last["cells"]}
+
+
+def _stretched_round(with_peer: bool = True) -> pd.DataFrame:
+    rows = {}
+    for case, degree, flag, tol, is_in_reach in STRETCHED_ROWS:
+        name = f"{Path(case).stem}, p = {degree}, {flag} {tol:g}"
+        line = *COMMAND, case, "--degree", degree, flag, tol
+        rows[f"{name}: now"] = _whole_command(*line)
+        if is_in_reach:
+            rows[f"{name}: c1b67b4"] = _whole_command(*line, **ISOTROPIC)
+        if is_in_reach and with_peer and case in CASES:
+            rows[f"{name}: NGSolve"] = _whole_command(*PEER, case, degree, tol)
+    return pd.DataFrame(rows).T
+
+
+def stretched() -> None:
+    _stretched_round(with_peer=False)  # compiles the kernels
+    table = medians(_stretched_round() for _ in range(REPEATS))
+    table["cells"] = table["cells"].astype(int)
+    print_table("Stretched cells", table.rename_axis("run").reset_index())
 
 
 def _beside_the_release(variables: dict[str, str]) -> dict:

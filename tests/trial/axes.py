@@ -38,6 +38,7 @@ AXES = {
         "flow_bore",
         "flow_drain",
     ),
+    "cells": ("regular", "stretched"),
 }
 # Draws that agree on these share their compiled kernels.
 COMPILED = ("dimension", "family", "degree", "form", "diffusion", "reaction", "advection", "bore")
@@ -60,6 +61,11 @@ IMPOSSIBLE = (
     {"conditions": ["only flux"], "bore": ["low order"]},
     {"conditions": ["only flux"], "bore": CURVED, "dimension": [3]},
     {"conditions": ["only flux"], "wells": ["one"]},
+    # Needles come from a grid of boxes, and only tetrahedra are stretched further.
+    {"cells": ["stretched"], "dimension": [2]},
+    {"cells": ["stretched"], "form": ["axisymmetric"]},
+    {"cells": ["stretched"], "bore": CURVED},
+    {"cells": ["stretched"], "goal": ["flow_bore"]},
     # A goal needs its tag.
     {"goal": ["flow_bore"], "bore": ["none"]},
     {"goal": ["flow_drain"], "walls": ["none", "partial"]},

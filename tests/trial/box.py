@@ -20,6 +20,7 @@ from adaptpp import MeshFile
 DEPTH = 0.25
 BORE_CENTRE = (0.75, 0.75)
 BORE_RADIUS = 0.17
+THIN = 2.0**-14  # a layer of boxes that gives cells an aspect of about 1e4
 
 # Each is a box, as its extent along x, y and z.
 MATERIALS = {
@@ -47,12 +48,18 @@ def faces_in(dimension):
     return {name: box for name, box in FACES.items() if name not in ("back", "front")}
 
 
-def straight_mesh(folder, origin, rows):
-    """Four columns and some rows of boxes, each cut into simplices along its diagonal."""
+def straight_mesh(folder, origin, rows, is_stretched=False):
+    """Four columns and some rows of boxes, each cut into simplices along its diagonal.
+
+    A stretched mesh also has a thin column and a thin row beside the interfaces. Their cells are
+    flat, and needles where the two cross.
+    """
     dimension = len(origin)
-    counts = np.array([4, rows, 1][:dimension])
-    nodes = np.array(list(np.ndindex(*counts + 1)))
-    points = nodes / counts * [1, 1, DEPTH][:dimension]
+    lines = [np.linspace(0, 1, 5), np.linspace(0, 1, rows + 1), [0, DEPTH]][:dimension]
+    if is_stretched:
+        lines[:2] = [np.union1d(each, [0.5 + THIN]) for each in lines[:2]]
+    counts = np.array([len(each) - 1 for each in lines])
+    points = np.array(list(product(*lines)))
 
     cells = []
     unit_steps = np.eye(dimension, dtype=int)

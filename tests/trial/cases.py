@@ -75,7 +75,8 @@ class Builder:
     def _mesh(self, folder):
         if self.draw["bore"] == "none":
             rows = 2 if self.dimension == 3 else self.random.choice([2, 4])
-            return box.straight_mesh(folder, self.origin, rows)
+            is_stretched = self.draw["cells"] == "stretched"
+            return box.straight_mesh(folder, self.origin, rows, is_stretched)
         order = int(self.random.integers(2, 4)) if self.draw["bore"] == "low order" else None
         if order and self.dimension == 3:
             order = 3  # at order 2 so few cells are too far from the bore for a proof
@@ -85,6 +86,10 @@ class Builder:
         draw = self.draw
         options = {name: draw[name] for name in ("family", "degree", "solver")}
         is_cheap = cost(draw) <= CHEAP
+        if draw["cells"] == "stretched":  # a tolerance that is not met has single edges split
+            if draw["solution"] == "wavy" and draw["coordinates"] == "unit":
+                options |= {"goal_rtol": 1e-6, "goal_tol": 1e-6}
+            return options | {"levels": 2, "rtol": 1e-14}
         if self.dimension == 3:
             return options | {"levels": 2 if cost(draw) <= DEAR else 1}
         if matches(draw, UNPROVED):

@@ -21,6 +21,8 @@ FURTHER_DRAWS = 190
 FURTHER_ESTIMATES = 12
 COMPILING = 3  # the cost of a new draw's kernels
 CANDIDATES = 3  # for each draw, of which the best is taken
+# Stretched cells meet the other features in draws of their own, which come last.
+VARIED = [axis for axis in AXES if axis != "cells"]
 
 # The part that runs with the tests. Each draw is aimed at one kind of slip.
 AIMED = (
@@ -53,10 +55,12 @@ def quick_draws():
 
 
 def all_draws():
-    """The quick ones, more until every pair has met, more of the cheap ones, and singular ones."""
+    """The quick ones, more until every pair has met, more of the cheap ones, singular ones, and
+    those on stretched cells."""
     random = Random(SEED)
     draws = list(quick_draws().values())
-    draws += _covering(draws, random)
+    plain_pairs = {pair for pair in all_pairs() if "cells" not in dict(pair)}
+    draws += _covering(plain_pairs, draws, random)
     flat = [draw for draw in draws if draw["dimension"] == 2 and cost(draw) <= CHEAP]
     proved = [draw for draw in flat if not matches(draw, UNPROVED)]
     estimated = [draw for draw in flat if draw["family"] == "HDG"]
@@ -66,12 +70,13 @@ def all_draws():
             kept = {axis: model[axis] for axis in (*COMPILED, "ranks")}
             candidates = [_random_draw(kept, random) for _ in range(CANDIDATES)]
             draws.append(min(candidates, key=cost))
-    return dict(enumerate([*draws, *SINGULAR]))
+    stretched = _covering(all_pairs(), draws, random)
+    return dict(enumerate([*draws, *SINGULAR, *stretched]))
 
 
-def _covering(earlier, random):
+def _covering(pairs, earlier, random):
     """Add draws greedily, each with as many new pairs for its cost as a local search finds."""
-    missing = set(all_pairs())
+    missing = set(pairs)
     for draw in earlier:
         missing -= pairs_of(draw)
     draws = []
@@ -97,7 +102,7 @@ def _best_draw(pair, missing, random):
     found = []
     while len(found) < CANDIDATES:
         draw = _random_draw(dict(pair), random)
-        for axis in 2 * random.sample(list(AXES), len(AXES)):
+        for axis in 2 * random.sample(VARIED, len(VARIED)):
             candidates = [draw | {axis: value} for value in AXES[axis]]
             possible = [each for each in candidates if not matches(each, IMPOSSIBLE)]
             random.shuffle(possible)  # so that ties do not all go to the plainest value
@@ -109,7 +114,7 @@ def _best_draw(pair, missing, random):
 
 def _random_draw(fixed, random):
     for _ in range(10_000):
-        draw = {axis: random.choice(values) for axis, values in AXES.items()} | fixed
+        draw = PLAINEST | {axis: random.choice(AXES[axis]) for axis in VARIED} | fixed
         if not matches(draw, IMPOSSIBLE):
             return draw
     raise ValueError(f"no draw has {fixed}. If none can, add that to IMPOSSIBLE.")

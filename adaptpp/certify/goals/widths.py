@@ -41,6 +41,7 @@ def estimated_width(primal: Estimated, dual: Dual) -> np.ndarray:
     if problem.loads.jump is not None:
         cells = problem.geometry.cells
         is_at_end = (np.abs(problem.loads.jump.values).sum(axis=2) == 0.5).any(axis=1)
-        conductances = problem.diffusion.greatest * cells.measures / cells.diameters**2
+        sizes = np.minimum(cells.diameters, 4 * cells.heights)  # it may be across a needle
+        conductances = problem.diffusion.greatest * cells.measures / sizes**2
         squares = squares + np.where(is_at_end, problem.norm_weights * conductances, 0)
     return np.sqrt(primal.squares * squares)
