@@ -24,7 +24,6 @@ ROWS = [
     ("lshape", 3, 1e-5, (8, 9)),
     ("lshape", 1, 2e-5, None),
     ("fichera", 2, 1e-2, (4, 2)),
-    ("fichera", 2, 4e-3, None),
 ]
 IRON_BAR = HERE.parent / "examples/iron_bar.toml"
 ISOTROPIC = {"PYTHONPATH": str(HERE.parent / "build/c1b67b4")}
@@ -82,9 +81,7 @@ def _peer(shape: str, degree: int, tol: float, *layers: int) -> dict:
 
 
 def _round(shape: str, degree: int, tol: float, hp: tuple[int, int] | None) -> pd.DataFrame:
-    rows = {"adaptpp": _ours(shape, degree, tol)}
-    if (shape, degree, tol, hp) != ROWS[-1]:  # which takes NGSolve many minutes
-        rows["NGSolve"] = _peer(shape, degree, tol)
+    rows = {"adaptpp": _ours(shape, degree, tol), "NGSolve": _peer(shape, degree, tol)}
     if hp:
         rows["NGSolve, hp by hand"] = _peer(shape, hp[0], tol, hp[1])
     if (shape, degree, tol, hp) == ROWS[0]:
