@@ -170,7 +170,19 @@ def start() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (runs, stretched, release, peers, scaling, graded, large, ranks, goal, transient, start)
+        for part in (
+            runs,
+            stretched,
+            release,
+            peers,
+            scaling,
+            graded,
+            large,
+            ranks,
+            goal,
+            transient,
+            start,
+        )
     }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {min(unknown)!r}. Choose from: {', '.join(parts)}")

@@ -1,4 +1,4 @@
-"""A linear problem: one step, and iterative refinement where contrasts or needles magnify round-off.
+"""A linear problem: one step, and iterative refinement where contrasts or needles cost digits.
 
 The residuals are those of the mixed equations, in which flows cancel to their own round-off. So if
 a singular system has no solution, its corrections do not shrink. Those of the condensed matrix
