@@ -41,6 +41,7 @@ class Thick(Poisson):
         Darcy("1 + x", density="1 + x * y"),
         Reaction(rate=-4),
         AdvectionDiffusion(velocity=["3 if y < 0.3 else -1", "x"]),
+        AdvectionDiffusion([[1.3, 0.7], [0.7, 2.1]], velocity=["3 if y < 0.3 else -1", 0]),
         Thick(),
     ],
 )

@@ -42,7 +42,7 @@ def test_the_nodes_of_every_type_are_where_gmsh_has_them(mesher):
         for dimension in (2, 3):
             for order, number in enumerate(table[dimension], start=1):
                 expected = mesher.getElementProperties(number)[4].reshape(-1, dimension)
-                found = gmsh_elements.element_type(number)[2][:, 1:] / order
+                found = gmsh_elements.element_type(number).lattice[:, 1:] / order
                 np.testing.assert_allclose(found, expected, atol=1e-14)
 
 

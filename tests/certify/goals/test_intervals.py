@@ -77,7 +77,7 @@ def test_a_well_in_3d_has_its_rate_and_the_potential_of_a_point_source():
         wells={"pump": Well((0.4, 0.45, 0.55), 0.1, 4 * np.pi)},
         goals={"sensor": Mean(near=(0.7, 0.85, 0.55), radius=0.1)},
     )
-    history = adapt(case, goal_tol=1e-6, levels=2).history
+    history = adapt(case, goal_tol=1e-6, theta=0.5, levels=2).history
     np.testing.assert_allclose(history["flux_total"], 4 * np.pi, rtol=1e-9)
     np.testing.assert_allclose(history["goal_sensor"], 2, rtol=0.01)
     assert holds_on_every_level(history, "sensor", 2)
