@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 from netgen.geom2d import SplineGeometry
-from ngsolve import H1, BilinearForm, GridFunction, LinearForm, Mesh, dx, grad
+from ngsolve import H1, BilinearForm, Integrate, LinearForm, Mesh, dx, grad
 
 SETTINGS = {"1e-4": (3, 2), "1e-6": (5, 10)}  # the order, and the steps between two reported times
 TIMES = 10 ** np.arange(-5, 0.1, 0.25)  # the first eight lead up to the reported ones
@@ -27,6 +27,10 @@ geometry.AddRectangle((-2e4, -2e4), (2e4, 2e4), bc="far")
 for number, (name, x) in enumerate([("well", 0), ("near", 30)], start=2):
     geometry.AddCircle((x, 0), 0.2, leftdomain=number, rightdomain=1, bc=name)
     geometry.SetMaterial(number, name)
+    for radius in 0.2 * 1.8 ** np.arange(1, 8):
+        geometry.AddCircle((x, 0), radius, leftdomain=1, rightdomain=1)
+for radius in 35 * 1.8 ** np.arange(11):
+    geometry.AddCircle((15, 0), radius, leftdomain=1, rightdomain=1)
 mesh = Mesh(geometry.GenerateMesh(grading=0.6))
 mesh.Curve(order)
 
@@ -34,18 +38,17 @@ space = H1(mesh, order=order, dirichlet="far")
 u, v = space.TnT()
 stiffness = BilinearForm(500 * grad(u) * grad(v) * dx).Assemble().mat
 mass = BilinearForm(2e-4 * u * v * dx).Assemble().mat
-well, near = (LinearForm(v * dx(name)).Assemble().vec for name in ("well", "near"))
-one = GridFunction(space)
-one.Set(1)
-well *= 800 / well.InnerProduct(one.vec)
-near *= 1 / near.InnerProduct(one.vec)
+area = Integrate(1, mesh, definedon=mesh.Materials("well"), order=2 * order)
+source = LinearForm(800 / area * v * dx("well")).Assemble()
+mean = LinearForm(1 / area * v * dx("near")).Assemble()
 
-drawdown = GridFunction(space).vec
+drawdown = source.vec.CreateVector()
+drawdown[:] = 0
 stage = drawdown.CreateVector()
 slopes = [drawdown.CreateVector() for _ in TABLEAU]
 matrix = mass.CreateMatrix()
 found = []
-for step in np.diff(TIMES, prepend=0) / steps:
+for step in (np.diff(TIMES, prepend=0) / steps).tolist():
     matrix.AsVector().data = mass.AsVector() + GAMMA * step * stiffness.AsVector()
     inverse = matrix.Inverse(space.FreeDofs(), inverse="sparsecholesky")
     for _ in range(steps):
@@ -53,7 +56,7 @@ for step in np.diff(TIMES, prepend=0) / steps:
             stage.data = drawdown
             for weight, earlier in zip(row, slopes, strict=False):
                 stage.data += step * weight * earlier
-            slope.data = inverse * (well - stiffness * stage)
+            slope.data = inverse * (source.vec - stiffness * stage)
         drawdown.data = stage + GAMMA * step * slopes[-1]
-    found.append(near.InnerProduct(drawdown))
+    found.append(mean.vec.InnerProduct(drawdown))
 print(json.dumps(found[8:]))

@@ -39,7 +39,8 @@ class Points:
         object.__setattr__(self, "points", points)
         if points[0, 0] > 0:
             raise InputError(
-                f"it begins at the time {points[0, 0]:g}, and a run at 0. Give a value for 0."
+                f"it begins at the time {points[0, 0]:g}, and a run at 0. Give a value for 0, with "
+                "each time before its value."
             )
 
     def __repr__(self) -> str:

@@ -106,7 +106,8 @@ class _Reader:
         for name in unused_parameters(case):
             # Without a misplaced option the answer is still right, so that is only warned of.
             changes_answer = self.cures.get(name) in (TO_THE_TOP, TO_THE_COEFFICIENTS)
-            if changes_answer and name != "format" and self._is_missing_elsewhere(name):
+            is_harmless = name in ("format", "time")  # [time] is a table, which cannot slip
+            if changes_answer and not is_harmless and self._is_missing_elsewhere(name):
                 raise misplaced(name, "parameters", self.cures[name])
         return case
 

@@ -51,32 +51,25 @@ class Judge:
         """
         whole = changing if steady is None else changing.plus_steady(steady)
         has_failed = not reason and not self._meets_earlier(name, whole)
+        if steady and steady.misses_crude:
+            has_failed = True
 
-        def assessed(title: str, answer: Answer, value: float, size: float) -> Assessment:
+        def assessed(title: str, finding: Finding, over_times: Answer, size: float) -> Assessment:
             """The tolerance is for the greatest error over the times, and a goal of that size."""
-            finding = Finding(
-                value=float(value),
-                shares=answer.shares,
-                width=float(answer.widths[-1]),
-                round_off=float(answer.round_offs[-1]),
-                drawing=float(answer.drawings[-1]),
-                is_proved_on_mesh=True,
-                reason=reason,
-                has_failed_check=has_failed,
-            )
+            finding = replace(finding, reason=reason, has_failed_check=has_failed)
             found = verdict(title, finding, rows, "", self.scope, self.too_far)
-            return _with_worst(title, found, answer, size)
+            return _with_worst(title, found, over_times, size)
 
         greatest = np.abs(whole.values).max()
         if self.period is None:
-            assessments = {name: assessed(name, whole, whole.values[-1], greatest)}
+            assessments = {name: assessed(name, _at_last_time(whole), whole, greatest)}
         else:
             assert steady
-            mean = Answer.nothing(1, len(steady.shares)).plus_steady(steady)
             size = abs(changing.phasor)
-            amplitude = assessed(name + AMPLITUDE, changing, size, size)
+            swing = replace(_at_last_time(changing), value=size)
+            amplitude = assessed(name + AMPLITUDE, swing, changing, size)
             assessments = {
-                name: assessed(name, mean, steady.value, greatest),
+                name: assessed(name, replace(steady, guide=None), whole, greatest),
                 name + AMPLITUDE: amplitude,
                 name + PEAK: self._peak(name, amplitude, changing.phasor),
             }
@@ -118,12 +111,24 @@ class Judge:
         return replace(amplitude, goal=goal, columns=columns)
 
 
+def _at_last_time(answer: Answer) -> Finding:
+    return Finding(
+        value=float(answer.values[-1]),
+        shares=answer.shares,
+        width=float(answer.widths[-1]),
+        round_off=float(answer.round_offs[-1]),
+        drawing=float(answer.drawings[-1]),
+        is_proved_on_mesh=True,
+    )
+
+
 def _with_worst(name: str, assessment: Assessment, answer: Answer, size: float) -> Assessment:
     notes = GoalNotes.of(name)
     worst = GoalValue(float(size), float(answer.errors.max()), assessment.goal.guaranteed)
     return replace(
         assessment,
         worst=worst,
+        shares=answer.shares,
         round_off=float(answer.round_offs.max()),
         floor=float((answer.round_offs + answer.drawings).max()),
         columns=assessment.columns | {notes.size: worst.value, notes.worst: worst.error},

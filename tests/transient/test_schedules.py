@@ -12,6 +12,7 @@ SHEETS = {
     "tabs": "Log\n\ntime\tT\n0\t1,5\n3600\t-2,25\n".encode("utf-16"),
     "quoted": b'\xef\xbb\xbftime,T\n0,"1,5"\n3600,"-2,25"\n',
     "spaces": b"# air\n time   T\n    0  1.5\n 3600 -2.25\n",
+    "units": "t,T\ns,K\n0,1.5\n3600,\N{MINUS SIGN}2.25\n".encode(),
     "margin": b"sep=;\n;t;T\n;0;1.5\n;3600;-2.25\n",
 }
 

@@ -30,7 +30,9 @@ def read_record(path: Path, column: str | None) -> np.ndarray:
     first = next((i for i, text in enumerate(texts) if _has_time(text, separator)), None)
     if first is None:
         raise InputError("no line begins with a number. Give times as numbers, not as dates.")
-    heading = _words(texts[first - 1], separator) if first else []
+    # A row of units may stand between the heading and the numbers.
+    above = [_words(text, separator) for text in reversed(texts[:first])]
+    heading = next((words for words in above if column in words), above[0] if above else [])
     margin = _margin(_words(texts[first], separator))
     rows = list(Sheet(texts[first:], separator).rows())
     if len(rows) != len(texts) - first:
@@ -60,7 +62,7 @@ def _numbered_lines(path: Path) -> dict[int, str]:
         raise InputError(f"{error.strerror}. Check the path.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"it has over {MAX_BYTES:,} bytes. Keep only the columns that are used.")
-    lines = enumerate(plain_text(content).split("\n"), start=1)
+    lines = enumerate(plain_text(content).replace("\N{MINUS SIGN}", "-").split("\n"), start=1)
     return {n: line for n, line in lines if not (EMPTY.fullmatch(line) or COMMENT.match(line))}
 
 

@@ -49,6 +49,14 @@ class Finding:
         """The part of the error that no refinement lowers."""
         return self.round_off + self.drawing
 
+    @property
+    def misses_crude(self) -> bool:
+        """Whether its interval and the crude one are apart, which shows a fault."""
+        if self.crude is None:
+            return False
+        plain, crude_error = self.crude
+        return abs(self.value - plain) > self.width + self.floor + crude_error
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -137,15 +145,11 @@ def verdict(
 
 
 def _passes_checks(name: str, finding: Finding, rows: list[Row]) -> bool:
-    if finding.has_failed_check:
+    if finding.has_failed_check or finding.misses_crude:
         return False
-    error = finding.width + finding.floor
-    if finding.crude:
-        plain, crude_error = finding.crude
-        if abs(finding.value - plain) > error + crude_error:
-            return False
     if finding.reason:
         return True
+    error = finding.width + finding.floor
     return not any(_misses(row, name, finding.value, error) for row in rows)
 
 
