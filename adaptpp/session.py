@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 from firedrake.petsc import garbage_cleanup
 
+from .backend import startup
 from .backend.parallel import failing_together
 from .binding.anchors import require_anchors
 from .binding.bind import bind
@@ -44,6 +45,7 @@ class Session:
 
     def __init__(self, case: Case, options: Options, earlier: Result | None = None) -> None:
         started = time.monotonic()
+        startup.start()  # for a program that has imported this from a module, not the package
         if not isinstance(earlier, Result | None):
             raise InputError(
                 f"start must be a Result, as adapt returns, not {type(earlier).__name__}. A mesh "

@@ -46,6 +46,7 @@ class Truth:
         self.has_bore = draw["bore"] != "none"
         self.u = solution.u
         if draw["conditions"] == "only flux" and draw["reaction"] == "none":
+            self.u -= draw["offset"]  # exactly, or the mean would carry its round-off
             self.u -= self.mean(self.material("*")).value
 
     def normal(self, tag):
