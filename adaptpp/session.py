@@ -79,7 +79,8 @@ class Session:
         most = MAX_DEGREE[problem.dimension]
         if self.options.degree > most:
             raise InputError(f"in {problem.dimension}D the degree is at most {most}. Lower it.")
-        require_anchors(problem)
+        if self.case.time is None or self.case.time.has_steady_part:
+            require_anchors(problem)  # otherwise the initial value fixes each part's level
         require_free_conductors(problem)
         locate(problem.domain, self.case.probes)
         return problem

@@ -51,6 +51,11 @@ class Time:
     def starts_steady(self) -> bool:
         return isinstance(self.initial, str) and self.initial == STEADY
 
+    @property
+    def has_steady_part(self) -> bool:
+        """Whether a steady state is solved too, to start from or as the mean over a period."""
+        return self.starts_steady or self.period is not None
+
 
 def schedules_in(parameters: Mapping[str, Any]) -> dict[str, Schedule]:
     return {name: value for name, value in parameters.items() if isinstance(value, Schedule)}

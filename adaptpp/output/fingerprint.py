@@ -191,7 +191,7 @@ def _of_time(problem: Problem) -> Entries:
     binder = Binder(problem.domain, False, case.parameters)
     entries: Entries = {"the reported times": _hashed(reported_times(case.time, case.parameters))}
     given = {"the capacity": case.time.capacity}
-    if not (case.time.starts_steady or case.time.period):
+    if not case.time.has_steady_part:
         given["the initial value"] = case.time.initial
     for name, value in given.items():
         field = binder.shaped(value, name, ())

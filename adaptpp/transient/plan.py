@@ -42,8 +42,7 @@ class Plan:
 
     def __init__(self, case: Case, options: Options) -> None:
         self.drives = Drives(case)
-        time = self.drives.time
-        self.has_steady_part = time.starts_steady or time.period is not None
+        self.has_steady_part = self.drives.time.has_steady_part
         self._units, self.contour = self._changing()
         self._degree = options.degree + (2 if options.family == "BDM" else 1)  # that of theta_h
 

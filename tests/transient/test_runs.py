@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import j1
+from trial.in_time import TAGGED
 
 from adaptpp import (
     Case,
@@ -15,6 +16,7 @@ from adaptpp import (
     Flux,
     InputError,
     Mean,
+    MeshFile,
     Ramps,
     Robin,
     Shape,
@@ -139,6 +141,21 @@ def test_a_well_that_stops_in_a_closed_basin():
     for result in each_level(case, degree=2, levels=3):
         assert_holds(result.series, "mean", 1 - np.minimum(TIMES, 0.1) / 2)
         assert_holds(result.series, "near", true)
+
+
+def test_a_wall_parts_two_closed_rooms(tmp_path):
+    (tmp_path / "rooms.geo").write_text(TAGGED)
+    case = Case(
+        Poisson(),
+        MeshFile(tmp_path / "rooms.geo", size=0.8),
+        source={"first": 1, "second": 3},
+        boundary={"middle": Flux(0), "*": Flux(0)},
+        goals={"second": Mean("second")},
+        time=Time(1, 0, TIMES),
+    )
+    series = adapt(case, levels=1).series
+    assert_holds(series, "second", 3 * TIMES)
+    assert series["goal_second_error"].max() < 1e-9
 
 
 def test_the_wall_of_iso_13786():
