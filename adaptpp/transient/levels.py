@@ -28,7 +28,7 @@ from .answers import FIELD, Answer, answers
 from .evolution import Evolution, Part
 from .judging import Judge, Judged
 from .plan import Plan, Setting
-from .responses import Responses, first_shift_count
+from .responses import Responses, shift_count
 from .steady import Steady, solve_steady
 
 NO_FLUX_BOUND = "only goals have intervals in time"
@@ -86,13 +86,13 @@ class TransientLevels:
         if self._certifier:
             steady = solve_steady(problem, self._certifier, options, len(times))
         parts = [steady.part] if steady else []
-        shift_count = 0
+        solved_shifts = 0
         if contour:
-            count = int(history[-1][SHIFTS]) if history else first_shift_count(contour)
+            count = shift_count(contour, history, problem.domain.cell_count)
             responses = Responses(
                 setting.shifted, setting.operator, setting.drives, contour, count, options, spaces
             )
-            shift_count = len(responses.shifts)
+            solved_shifts = len(responses.shifts)
             parts += _parts_of(responses)
         stopwatch.lap(Column.SECONDS_SOLVE)
         if contour:
@@ -118,7 +118,7 @@ class TransientLevels:
             Column.OSCILLATION: 0.0,
             Column.Q_NORM: evolution.greatest_flux_norm(),
             Column.IMBALANCE: problem.domain.imbalance,
-            SHIFTS: shift_count,
+            SHIFTS: solved_shifts,
         }
         row |= goal_entries(judged.assessments)
         row |= {name: float(values[-1]) for name, values in readings.items()}

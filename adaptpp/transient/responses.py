@@ -8,6 +8,7 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from ..binding.problem import Problem
+from ..case.columns import SHIFTS, Column, Row
 from ..case.options import Options
 from ..certify.goals.adjoint import GoalSide, sides_of, with_goal
 from ..certify.goals.functional import Functional, functionals
@@ -26,6 +27,8 @@ from .shifted import ShiftedProblems
 from .snapshots import Snapshots
 
 SHIFTS_PER_DECADE = 1.5  # on the first mesh
+SHIFTS_PER_DOUBLING = 0.5  # of the cells, for each decade
+LARGE_STEP = 1.5  # doublings of the cells
 FEWEST_SHIFTS = 6
 MOST_SHIFTS = 100
 SPARE_SHIFTS = 2
@@ -40,9 +43,16 @@ class Drive:
     stored: Expr = None
 
 
-def first_shift_count(contour: Contour) -> int:
+def shift_count(contour: Contour, history: list[Row], cells: int) -> int:
+    """That with which a level begins. A much finer mesh has a smaller error for them to match."""
     decades = math.log10(contour.greatest_shift / contour.least_shift)
-    return max(math.ceil(SHIFTS_PER_DECADE * decades) + SPARE_SHIFTS, FEWEST_SHIFTS)
+    if not history:
+        return max(math.ceil(SHIFTS_PER_DECADE * decades) + SPARE_SHIFTS, FEWEST_SHIFTS)
+    count = int(history[-1][SHIFTS])
+    doublings = math.log2(cells / history[-1][Column.CELLS])
+    if doublings > LARGE_STEP:
+        count += math.ceil(SHIFTS_PER_DOUBLING * decades * doublings)
+    return min(count, MOST_SHIFTS)
 
 
 class Responses:
