@@ -48,7 +48,11 @@ def test_a_law_has_the_full_rates(name):
     equation, flux, source = LAWS[name]
     boundary = {"top": Flux(), "right": Robin(2)}
     case = Case(equation, SQUARE, exact=U, exact_flux=flux, source=source, boundary=boundary)
-    assert assert_full_rates(case)["bound"].isna().all()
+    history = assert_full_rates(case)
+    if name in ("gravity", "conservative"):
+        assert (history["bound"] / history["err_q_l2"]).between(1, 2).all()
+    else:
+        assert history["bound"].isna().all()
 
 
 def test_three_species_with_a_diffusivity_and_a_condition_each():
