@@ -15,7 +15,7 @@ LIBRARY := $(shell find adaptpp problems -name '*.py')
 STUDIES := $(foreach case,advection lshape smooth reaction,\
     $(foreach p,1 2 3,build/paper/$(case)-$(p).json))
 
-.PHONY: paper setup test test-slurm lint bench effectivity validation gallery clean
+.PHONY: paper setup test test-quick test-slurm lint bench effectivity validation gallery clean
 .DELETE_ON_ERROR:
 
 paper: $(READY)
@@ -38,6 +38,13 @@ $(READY): setup.cfg scripts/constraints.txt
 
 test: $(READY)
 	$(VENV_PYTHON) -m pytest --numprocesses 2 --dist worksteal
+
+QUICK := $(addprefix tests/,data forms method mesh strategy/test_stopping.py test_layers.py \
+    certify/bound/test_dual_norm.py certify/goals/test_settling.py certify/goals/test_verdict.py \
+    certify/goals/test_widths.py trial/test_trial.py)
+
+test-quick: $(READY)
+	$(VENV_PYTHON) -m pytest --numprocesses 2 --dist worksteal -m "not mpi" $(QUICK)
 
 # As root. It installs Debian's SLURM, and runs it on loopback for the length of the tests.
 test-slurm: $(READY)
