@@ -105,7 +105,7 @@ def test_a_bad_mesh_file_ends_all_ranks(tmp_path):
 
 def test_a_full_disk_keeps_the_last_checkpoint(tmp_path):
     adapt("lshape", levels=2, output=tmp_path)
-    (tmp_path / "fields/level_0002_1.vtu").symlink_to("/dev/full")
+    (tmp_path / "fields/level_0002_1.vtu.partial").symlink_to("/dev/full")
     done = command("run", "lshape", "--levels", 4, "--output", tmp_path, "--resume", ranks=2)
     assert done.returncode == 1 and done.stderr.count("No space left") == 1
     resumed = adapt("lshape", levels=4, output=tmp_path, resume=True).history
