@@ -8,7 +8,7 @@ from ufl.algorithms.analysis import has_type
 from ufl.core.expr import Expr
 
 from ...backend.algebra import terms
-from ...backend.parallel import anywhere
+from ...backend.parallel import anywhere, largest
 from ...backend.symbolic import expand, gradient
 from ...data.extremes import extremes, roughness
 from ...data.simplices import Simplices
@@ -17,6 +17,7 @@ from ...mesh.domain import Domain
 from ..failure import NoBoundError
 from .motion import Motion
 
+LOOSE = 100
 FINITE = 1e100  # as a tolerance of `extremes`, it splits only the pieces that seem unbounded
 
 
@@ -92,4 +93,10 @@ class MovedData:
 
 
 def _greatest_norms(expression: Expr, simplices: Simplices) -> np.ndarray:
-    return np.linalg.norm(extremes(expression, simplices, FINITE).magnitudes, axis=1)
+    """Pieces are split only where the enclosure is far beyond every value that was seen."""
+    comm = simplices.geometry.comm
+    found = extremes(expression, simplices, FINITE)
+    seen = largest(comm, np.maximum(np.abs(found.least), np.abs(found.greatest)))
+    if 0 < LOOSE * seen < largest(comm, found.magnitudes):
+        found = extremes(expression, simplices, LOOSE * seen)
+    return np.linalg.norm(found.magnitudes, axis=1)
