@@ -60,7 +60,7 @@ def test_an_expression_on_the_users_mesh_follows_the_refinement():
         (Poisson([[1, 2], [2, 1]]), {}, "not positive definite"),
         (Poisson([[1, 0.5], [0, 1]]), {}, "not symmetric"),
         (Poisson(np.eye(3)), {}, "2D mesh"),
-        (Poisson("1 + t"), {}, "unknown name 't'"),
+        (Poisson("1 + t"), {}, "cannot use the time"),
         (Poisson(object()), {}, "function of x"),
         (Poisson({"steel": 1}), {}, "no value for the material 'air'"),
         (Poisson({"stel": 1, "air": 2}), {}, "Did you mean 'steel'"),

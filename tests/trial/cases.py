@@ -78,7 +78,7 @@ class Builder:
             is_stretched = self.draw["cells"] == "stretched"
             return box.straight_mesh(folder, self.origin, rows, is_stretched)
         order = int(self.random.integers(2, 4)) if self.draw["bore"] == "low order" else None
-        if order and self.dimension == 3:
+        if order and (self.dimension == 3 or self.draw["diffusion"] == "steep"):
             order = 3  # at order 2 so few cells are too far from the bore for a proof
         return box.drawing(folder, self.origin, order)
 
