@@ -11,13 +11,14 @@ from readers.test_formats import CELLS, GMSH, POINTS, TEXTS, exodus
 from adaptpp import Case, Flow, InputError, MeshFile, Raster, Shape, Well
 from adaptpp.binding import binder
 from adaptpp.case import limits, lines, meshfile, options, shape
-from adaptpp.case.grids import sources
+from adaptpp.case.grids import records, sources
 from adaptpp.forms import expressions, syntax
 from adaptpp.mesh import arrays
 from adaptpp.problems import Poisson
 from adaptpp.readers import assembly, casefile, mesh_files
 from adaptpp.readers.cad import scripts
 from adaptpp.readers.formats import abaqus_cards
+from adaptpp.transient import contour
 from helpers import ROOT, SQUARE
 
 CONSTANTS = {
@@ -45,6 +46,12 @@ CONSTANTS = {
     "bytes of a `.geo` script": scripts.MAX_BYTES,
     "characters of a quoted text in a script": scripts.MAX_TEXT,
     "seconds of a mesh's `time_limit`": meshfile.MAX_SECONDS,
+    "bytes of a schedule's file": records.MAX_BYTES,
+    "points of a schedule": limits.MAX_SCHEDULE_POINTS,
+    "reported times": limits.MAX_REPORTED_TIMES,
+    "the longest delay from a change of the data to a reported time, over the shortest": (
+        contour.WIDEST_RANGE
+    ),
 }
 BOX = [(0, 0), (1, 1)]
 HUGE = 2_000_000_000
