@@ -1,6 +1,9 @@
 """Text files, as editors and spreadsheets save them."""
 
 import codecs
+from pathlib import Path
+
+from .exceptions import InputError
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 BYTE_ORDER_MARKS = {
@@ -34,3 +37,15 @@ def plain_text(content: bytes) -> str:
     """Decoded, with line feeds and ordinary spaces, and without the end mark of DOS."""
     text = decode(content).replace("\r\n", "\n").replace("\r", "\n")
     return text.replace(NO_BREAK_SPACE, " ").rstrip(DOS_END_MARK)
+
+
+def read_text(path: Path, most_bytes: int, too_large: str) -> str:
+    """A user's file as `plain_text`. A longer one is refused with the message `too_large`."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Check the path.") from None
+    if len(content) > most_bytes:
+        raise InputError(too_large)
+    return plain_text(content)

@@ -13,7 +13,7 @@ from ..case.exceptions import InputError, warn
 from ..case.fields import Field
 from ..case.places import is_number
 from ..case.schedules import Schedule
-from ..case.text import plain_text
+from ..case.text import read_text
 from ..forms.expressions import ParameterValues, parse
 from ..forms.syntax import names_in
 from .datafiles import data_entry, mesh_entry
@@ -43,14 +43,8 @@ def read_case_file(path: Path) -> Case:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"a case file has at most {MAX_BYTES:,} bytes. Put data in a raster.")
-    text = plain_text(content)
+    too_large = f"a case file has at most {MAX_BYTES:,} bytes. Put data in a raster."
+    text = read_text(path, MAX_BYTES, too_large)
     for line in DECIMAL_NUMBER.sub("", text).split("\n"):
         if line.count(".") > MAX_KEY_PARTS:
             raise InputError("a line is far too long for a case file. Put data in a raster.")

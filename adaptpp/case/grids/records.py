@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..exceptions import InputError, unknown
-from ..text import plain_text
+from ..text import read_text
 from .spreadsheet import COMMENT, DECLARED_SEPARATOR, Sheet, guess_separator, with_clear_numbers
 
 MAX_BYTES = 200_000_000
@@ -55,14 +55,9 @@ def read_record(path: Path, column: str | None) -> np.ndarray:
 
 def _numbered_lines(path: Path) -> dict[int, str]:
     """Those that are neither empty nor comments."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"it has over {MAX_BYTES:,} bytes. Keep only the columns that are used.")
-    lines = enumerate(plain_text(content).replace("\N{MINUS SIGN}", "-").split("\n"), start=1)
+    too_large = f"it has over {MAX_BYTES:,} bytes. Keep only the columns that are used."
+    text = read_text(path, MAX_BYTES, too_large)
+    lines = enumerate(text.replace("\N{MINUS SIGN}", "-").split("\n"), start=1)
     return {n: line for n, line in lines if not (EMPTY.fullmatch(line) or COMMENT.match(line))}
 
 

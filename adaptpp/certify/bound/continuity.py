@@ -6,12 +6,12 @@ from ufl.core.expr import Expr
 
 from ...backend.internals import cell_values
 from ...backend.parallel import largest, smallest
+from ...data.intervals import EPSILON
 from ...data.jumps import possible_jumps
 from ...data.simplices import Geometry, Simplices
 
 DEGREE = 4  # the highest at which polynomials are compared
 ROUND_OFF = 1e-9
-EPSILON = float(np.finfo(float).eps)
 
 
 def is_one_formula(expression: Expr, simplices: Simplices) -> bool:

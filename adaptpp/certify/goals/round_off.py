@@ -12,6 +12,7 @@ from ...backend.internals import cell_values
 from ...backend.parallel import largest, total
 from ...backend.symbolic import gradient
 from ...data.extremes import extremes
+from ...data.intervals import EPSILON
 from ...data.jumps import possible_jumps
 from ...data.simplices import Simplices
 from ...data.terminals import Pixels
@@ -21,7 +22,6 @@ from ..statement.statement import Statement
 from .dual import Dual
 from .functional import Functional
 
-EPSILON = float(np.finfo(float).eps)
 DISPLACED = 64 * EPSILON  # of a coordinate: how far from its place a datum may be read
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...backend.parallel import Comm
 from ...data.chunks import chunks
+from ...data.intervals import EPSILON
 from ...data.simplices import Simplices
 
-EPSILON = float(np.finfo(float).eps)
 ROUNDINGS = 32  # that a sum may be off by, relative to the sum of the sizes of its terms
 BASE = 4.0  # simplices share a factor if their thresholds round up to the same power of this
 
