@@ -3,6 +3,8 @@ NP ?= 1
 JOBS ?= $(if $(filter 1,$(NP)),$(shell scripts/cores.sh),1)
 MPIEXEC ?= mpiexec
 
+# .venv has the mpiexec of a stack from conda-forge.
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
@@ -11,6 +13,7 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 
 VENV_PYTHON := .venv/bin/python
 READY := .venv/ready
+READY_TO_TEST := .venv/ready-to-test
 LIBRARY := $(shell find adaptpp problems -name '*.py')
 STUDIES := $(foreach case,advection lshape smooth reaction,\
     $(foreach p,1 2 3,build/paper/$(case)-$(p).json))
@@ -36,21 +39,26 @@ setup: $(READY)
 $(READY): setup.cfg scripts/constraints.txt
 	@scripts/setup.sh
 
-test: $(READY)
+$(READY_TO_TEST): $(READY)
+	@echo "setup: installing what the tests need"
+	@scripts/install.sh dev
+	@touch $@
+
+test: $(READY_TO_TEST)
 	$(VENV_PYTHON) -m pytest --numprocesses 2 --dist worksteal
 
 QUICK := $(addprefix tests/,data forms method mesh strategy/test_stopping.py test_layers.py \
     certify/bound/test_dual_norm.py certify/goals/test_settling.py certify/goals/test_verdict.py \
     certify/goals/test_widths.py trial/test_trial.py)
 
-test-quick: $(READY)
+test-quick: $(READY_TO_TEST)
 	$(VENV_PYTHON) -m pytest --numprocesses 2 --dist worksteal -m "not mpi" $(QUICK)
 
 # As root. It installs Debian's SLURM, and runs it on loopback for the length of the tests.
-test-slurm: $(READY)
+test-slurm: $(READY_TO_TEST)
 	scripts/with_slurm.sh $(VENV_PYTHON) -m pytest tests/cluster/under_slurm.py
 
-lint: $(READY)
+lint: $(READY_TO_TEST)
 	$(VENV_PYTHON) -m ruff check .
 	$(VENV_PYTHON) -m ruff format --check .
 	$(VENV_PYTHON) -m mypy
@@ -73,10 +81,10 @@ $(RELEASES): build/%/ready: | $(READY)
 
 # PARTS picks some of: rates narrow waves trial solids
 # SPE10 may name a .npy file with one layer of its permeability.
-effectivity: $(READY)
+effectivity: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/effectivity.py $(PARTS) $(SPE10)
 
-validation: $(READY)
+validation: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/validation.py
 	$(VENV_PYTHON) benchmarks/in_time.py walls siam balcony pumping
 

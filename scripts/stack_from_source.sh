@@ -1,12 +1,9 @@
 #!/usr/bin/env bash
-# Build PETSc and Firedrake into the virtual environment $1.
-# Each finished step leaves a stamp there, so an interrupted build resumes.
+# Build PETSc and Firedrake into the virtual environment $1, on the libraries of Debian or Ubuntu.
 set -euo pipefail
 
 stack=$1
-here=$(cd "$(dirname "$0")" && pwd)
-log=$stack/setup.log
-pins=(--constraint "$here/constraints.txt")
+source "$(dirname "$0")/stack_steps.sh"
 python=${PYTHON:-python3}
 packages=(build-essential gfortran git pkg-config ninja-build flex bison
     libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libopenblas-dev libmumps-dev
@@ -14,19 +11,13 @@ packages=(build-essential gfortran git pkg-config ninja-build flex bison
     libhwloc-dev zlib1g-dev
     libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1) # the last row is for Gmsh
 cores=$("$here/cores.sh")
-export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMP_NUM_THREADS=1
-unset PETSC_DIR PETSC_ARCH PYTHONPATH
-
-fail() {
-    echo "setup: $*" >&2
-    exit 1
-}
 
 require_debian() {
     command -v dpkg-query >/dev/null ||
         fail "Firedrake is built here only on Debian and Ubuntu. On $(uname -s | sed s/Darwin/macOS/)," \
             "install Firedrake 2026.10 as https://www.firedrakeproject.org/install.html says," \
-            "activate its environment and run make again."
+            "activate its environment and run make again. On any Linux, micromamba on the path" \
+            "is enough."
 }
 
 # A Python of the system has its headers and its venv module in packages of their own.
@@ -62,12 +53,9 @@ apt_install() {
         apt-get install -y --no-install-recommends "${missing[@]}"
 }
 
-pip_install() { "$stack/bin/python" -m pip install "${pins[@]}" "$@"; }
-
 build_tools() {
     "$python" -m venv "$stack"
-    pip_install -U pip setuptools wheel cython numpy mpi4py pkgconfig pybind11 petsctools \
-        rtree firedrake-rtree libsupermesh
+    pip_install -U pip numpy mpi4py "${to_build_firedrake[@]}"
 }
 
 petsc() {
@@ -102,57 +90,12 @@ bindings() {
 
 firedrake() { CFLAGS="-O2 -g0" compile firedrake; }
 
-# What setup.cfg declares, so that all checkouts share one copy.
-dependencies() {
-    "$stack/bin/python" -c 'import configparser, sys
-setup = configparser.ConfigParser()
-setup.read(sys.argv[1])
-print(setup["options"]["install_requires"], setup["options.extras_require"]["dev"])
-' "$here/../setup.cfg" >"$stack/requirements.txt"
-    pip_install 'firedrake[check]' --requirement "$stack/requirements.txt"
-    "$stack/bin/python" -c 'import firedrake'
-}
-
-# Run a function with its output in the log, and print a dot every ten seconds.
-run() {
-    local title=$1 start=$SECONDS status
-    printf 'setup: %s ' "$title"
-    (while sleep 10; do printf .; done) 9>&- &
-    local ticker=$!
-    trap "kill $ticker 2>/dev/null" EXIT
-    set +e
-    (set -e; "$2") >>"$log" 2>&1
-    status=$?
-    set -e
-    kill $ticker
-    trap - EXIT
-    if ((status)); then
-        printf ' failed\n'
-        tail -n 25 "$log" >&2
-        echo "setup: the whole log is $log. Run make again to resume." >&2
-        exit 1
-    fi
-    printf ' %d s\n' $((SECONDS - start))
-}
-
-# A step is run again when its third argument changes.
-step() {
-    local stamp=$stack/.done-$2${3:+-$3}
-    [[ -e $stamp ]] && return
-    run "$1" "$2"
-    touch "$stamp"
-}
-
 require_debian
 choose_python
-mkdir -p "$stack"
-exec 9>"$stack/.lock"
-flock -n 9 || { echo "setup: waiting for another build in $stack"; flock 9; }
-[[ -e $stack/.done-firedrake ]] || echo "setup: building in $stack, log in $log"
+lock_stack
 install_system_packages
 step "1/5 build tools (1 min)" build_tools
 step "2/5 PETSc (5 to 10 min)" petsc
 step "3/5 petsc4py and h5py (3 min)" bindings
 step "4/5 Firedrake (2 min)" firedrake
-step "5/5 Python packages (1 min)" dependencies \
-    "$(cat "$here/../setup.cfg" "$here/constraints.txt" | cksum | cut -d ' ' -f 1)"
+step "5/5 Python packages (1 min)" dependencies "$(declared)"
