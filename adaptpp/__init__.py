@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .case.case import Robin as Robin
     from .case.case import TotalFlux as TotalFlux
     from .case.case import Well as Well
+    from .case.drawing import Drawing as Drawing
     from .case.equation import Equation as Equation
     from .case.exceptions import InputError as InputError
     from .case.exceptions import SolveError as SolveError
@@ -43,6 +44,7 @@ _HOMES = {
     "CellData": "case.fields",
     "Cosine": "case.schedules",
     "Dirichlet": "case.case",
+    "Drawing": "case.drawing",
     "Equation": "case.equation",
     "Field": "case.fields",
     "Flow": "case.goals",

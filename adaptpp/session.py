@@ -22,8 +22,7 @@ from .mesh.signature import signature
 from .method.measure import locate
 from .output.recorder import Recorder
 from .output.resuming import resumes_released_drawing, resumes_straight, with_degree
-from .readers.domains import load_domain
-from .readers.parameters import script_constants
+from .readers.domains import case_domain
 from .result import Result, marked_cells, result_of
 from .strategy.advice import advise
 from .strategy.interruptions import Interruptions
@@ -135,11 +134,8 @@ class Session:
 def _first_domain(case: Case, options: Options) -> Domain:
     if isinstance(case.mesh, Shape):
         _require_room(case.mesh.cell_count, options, "the first mesh", "a coarser one")
-    domain = load_domain(
-        case.mesh,
-        lambda: resumes_straight(options),
-        lambda: resumes_released_drawing(options),
-        script_constants(case),
+    domain = case_domain(
+        case, lambda: resumes_straight(options), lambda: resumes_released_drawing(options)
     )
     _require_room(domain.cell_count, options, "the first mesh", "a coarser one")
     return domain

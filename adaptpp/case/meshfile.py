@@ -47,12 +47,7 @@ class MeshFile:
         for key, name in (("materials", self.materials), ("boundaries", self.boundaries)):
             if not isinstance(name, str | None):
                 raise InputError(f"{key} must be the name of an array in the mesh file, in quotes.")
-        if not _is_between(self.size, Real, 0, inf):
-            raise InputError(f"a mesh's size must be a positive length, not {self.size!r}.")
-        if not _is_between(self.time_limit, Real, 0, MAX_SECONDS):
-            raise InputError(f"time_limit must be a number of seconds below {MAX_SECONDS:,.0f}.")
-        if not _is_between(self.order, Integral, 1, MAX_ORDER + 1):
-            raise InputError(f"a mesh's order must be from 2 to {MAX_ORDER}, not {self.order!r}.")
+        check_meshing(self.size, self.order, self.time_limit)
         if self.unit is not None and self.unit not in UNITS:
             raise unknown("unit", self.unit, UNITS)
 
@@ -60,6 +55,16 @@ class MeshFile:
         for key in keys:
             if getattr(self, key) is not None:
                 raise InputError(f"{key} is only for a {kind} file. Leave it out.")
+
+
+def check_meshing(size: float | None, order: int | None, time_limit: float | None) -> None:
+    """What is asked of Gmsh."""
+    if not _is_between(size, Real, 0, inf):
+        raise InputError(f"a mesh's size must be a positive length, not {size!r}.")
+    if not _is_between(time_limit, Real, 0, MAX_SECONDS):
+        raise InputError(f"time_limit must be a number of seconds below {MAX_SECONDS:,.0f}.")
+    if not _is_between(order, Integral, 1, MAX_ORDER + 1):
+        raise InputError(f"a mesh's order must be from 2 to {MAX_ORDER}, not {order!r}.")
 
 
 def _is_between(value: float | None, kind: type, low: float, high: float) -> bool:

@@ -20,8 +20,7 @@ from ..data.sampling import sample
 from ..loop import run
 from ..output.history import observed_rate
 from ..readers.cases import built_in_cases, load_case, with_parameters
-from ..readers.domains import load_domain
-from ..readers.parameters import script_constants
+from ..readers.domains import case_domain
 from ..readers.plugins import find_plugin
 from .manufactured import manufactured
 
@@ -53,7 +52,7 @@ def check(
         parameters: Values in place of the case's own.
     """
     case = with_parameters(_case(target), parameters or {})
-    problem = bind(case, load_domain(case.mesh, constants=script_constants(case)))
+    problem = bind(case, case_domain(case))
     contradictions = _contradictions(problem.physical)
     if contradictions:
         return False, "\n".join(contradictions)

@@ -43,9 +43,10 @@ class Model:
     Args:
         distance: The greatest of the curved cells' distances from it.
         entities: What and where each group is that adaptpp has named.
-        unit: That of the lengths, if they come from a STEP file.
+        unit: That of the lengths, if they come from a STEP or DXF file.
         as_released: Whether it is meshed as for the checkpoints of release c1b67b4.
-        constants: The numbers that the case has given to the script.
+        constants: The numbers that the case has given to the script or the drawing.
+        digest: Of its figures, if it is built from such.
     """
 
     distance: float
@@ -53,6 +54,7 @@ class Model:
     unit: str | None
     as_released: bool = False
     constants: dict[str, float] = field(default_factory=dict)
+    digest: str = ""
 
     def __str__(self) -> str:
         near = f"within about {self.distance:.1e} of" if self.distance else "exactly on"

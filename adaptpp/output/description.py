@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..case.case import Case
+from ..case.drawing import Drawing
 from ..case.fields import Raster
 
 
@@ -20,6 +21,8 @@ def case_entries(case: Case) -> Iterator[tuple[str, str]]:
             yield name, _equation_title(value)
             for coefficient, given in _parts(value).items():
                 yield coefficient, described(given)
+        elif isinstance(value, Drawing):
+            yield from _drawing_entries(value)
         elif isinstance(value, Mapping):
             for key, given in value.items():
                 yield f"{name}: {key}", described(given)
@@ -53,6 +56,14 @@ def described(value: Any) -> str:
 def raster_title(raster: Raster) -> str:
     pixels = " x ".join(map(str, raster.values.shape[::-1]))
     return f"a raster of {pixels} pixels"
+
+
+def _drawing_entries(drawing: Drawing) -> Iterator[tuple[str, str]]:
+    for number, shape in enumerate(drawing.shapes, start=1):
+        yield f"mesh: shape {number}", described(shape)
+    for name, value in _parts(drawing).items():
+        if name != "shapes":
+            yield f"mesh: {name}", described(value)
 
 
 def _equation_title(equation: Any) -> str:

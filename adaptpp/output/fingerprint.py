@@ -93,7 +93,7 @@ def _of_mesh(domain: Domain) -> Entries:
     extent = np.ones((len(cells), geometry.dimension + 1, 1)) * cells.measures[:, None, None]
     materials = _label_weights(domain, domain.cell_labels)[:, None, None]
     tags = _label_weights(domain, domain.facet_labels)[..., None]
-    entries = {
+    entries: Entries = {
         "number of cells in the first mesh": str(domain.cell_count),
         "mesh": digests.of_moments(cells, extent),
         "mesh position": [geometry.box.ravel().tolist(), geometry.length],
@@ -104,6 +104,8 @@ def _of_mesh(domain: Domain) -> Entries:
         entries[CELL_DATA] = domain.cell_data.digest()
     if domain.model and not domain.model.as_released:
         entries[MESHING] = "2"
+    if domain.model and domain.model.digest:
+        entries["the drawing"] = {"sha256": domain.model.digest}
     if domain.curved_map:
         entries[CURVES] = digests.of_curves(domain.curved_map.table)
     return entries

@@ -16,8 +16,7 @@ from ..mesh.measures import extent, measures
 from ..mesh.parts import connected_parts
 from ..mesh.tags import UNTAGGED, Tags
 from ..readers.cases import load_case
-from ..readers.domains import load_domain
-from ..readers.parameters import script_constants
+from ..readers.domains import case_domain, load_domain
 from .description import raster_title
 
 MAX_PARTS = 20
@@ -93,9 +92,7 @@ def info(source: Any) -> Info:
     if _names_a_case(source):
         source = load_case(source)
     case = source if isinstance(source, Case) else None
-    domain = (
-        load_domain(case.mesh, constants=script_constants(case)) if case else load_domain(source)
-    )
+    domain = case_domain(case) if case else load_domain(source)
     comm = domain.mesh.comm
     geometry = domain.geometry
     exterior = domain.exterior

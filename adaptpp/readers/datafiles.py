@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ..case.drawing import Drawing
 from ..case.exceptions import InputError
 from ..case.fields import CellData, Field, Raster
 from ..case.meshfile import MeshFile
@@ -10,19 +11,23 @@ from ..case.shape import DIMENSIONS, Shape
 from .entries import table
 
 FILE_KEYS = ("file", "materials", "boundaries", "size", "order", "unit", "time_limit")
+DRAWING_KEYS = ("draw", "size", "order", "time_limit")
 SHAPE_KEYS = ("shape", "n", "size", "origin")
 
 
-def mesh_entry(mesh: Any, folder: Path) -> Shape | Path | MeshFile:
+def mesh_entry(mesh: Any, folder: Path) -> Shape | Drawing | Path | MeshFile:
     if isinstance(mesh, str):
         if mesh in DIMENSIONS and not is_file(folder / mesh):
             raise InputError(f'write mesh = {{ shape = "{mesh}" }}.')
         return existing_path(mesh, folder)
-    settings = dict(table(mesh, "mesh", FILE_KEYS + SHAPE_KEYS))
+    settings = dict(table(mesh, "mesh", FILE_KEYS + SHAPE_KEYS + DRAWING_KEYS))
+    if "draw" in settings:
+        table(settings, "a mesh that is drawn", DRAWING_KEYS)
+        return Drawing(settings.pop("draw"), **settings)
     if "file" in settings:
         table(settings, "mesh", FILE_KEYS)
         return MeshFile(existing_path(settings.pop("file"), folder), **settings)
-    table(settings, "mesh", (*SHAPE_KEYS, "file"), required=["shape"])
+    table(settings, "mesh", (*SHAPE_KEYS, "file", "draw"), required=["shape"])
     return Shape(settings.pop("shape"), **settings)
 
 

@@ -1,6 +1,6 @@
 """A domain from whatever a case gives as its mesh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 from firedrake import COMM_WORLD, MeshGeometry
 
 from ..backend.parallel import on_first_rank
+from ..case.case import Case
+from ..case.drawing import Drawing
 from ..case.exceptions import InputError
 from ..case.meshfile import MeshFile
 from ..case.shape import Shape
@@ -15,6 +17,18 @@ from ..mesh import shapes
 from ..mesh.domain import Domain, distribute
 from ..mesh.user_meshes import domain_of
 from . import mesh_files
+from .drawn.meshing import mesh_drawing
+from .parameters import script_constants
+
+
+def case_domain(
+    case: Case,
+    straighten: Callable[[], bool] = lambda: False,
+    as_released: Callable[[], bool] = lambda: False,
+) -> Domain:
+    """The case's first mesh. A drawing follows its parameters and its conditions."""
+    conditions = [str(tag) for tag in case.boundary or {}]
+    return load_domain(case.mesh, straighten, as_released, script_constants(case), conditions)
 
 
 def load_domain(
@@ -22,12 +36,13 @@ def load_domain(
     straighten: Callable[[], bool] = lambda: False,
     as_released: Callable[[], bool] = lambda: False,
     constants: dict[str, float] | None = None,
+    conditions: Collection[str] = (),
 ) -> Domain:
-    """From a Firedrake mesh, a function that makes one, a shape or a file.
+    """From a Firedrake mesh, a function that makes one, a shape, a drawing or a file.
 
     The first rank asks `straighten` whether a mesh file is to lose its curves, and
     `as_released` whether a drawing is to be meshed as release c1b67b4 did. The `constants` are
-    numbers for a script.
+    numbers for a script or a drawing, and the `conditions` are the tags that have one.
     """
     if callable(source) and not isinstance(source, MeshGeometry):
         source = source()
@@ -37,6 +52,10 @@ def load_domain(
         domain = distribute(on_first_rank(COMM_WORLD, lambda: shapes.build(source)))
         aliases = shapes.side_names(len(source.divisions))
         return replace(domain, boundaries=replace(domain.boundaries, aliases=aliases))
+    if isinstance(source, Drawing):
+        return distribute(
+            on_first_rank(COMM_WORLD, lambda: mesh_drawing(source, constants or {}, conditions))
+        )
     if isinstance(source, str | PathLike):
         source = MeshFile(source)
     if isinstance(source, MeshFile):
@@ -45,6 +64,6 @@ def load_domain(
         )
         return distribute(arrays)
     raise InputError(
-        f"mesh must be a Firedrake mesh, a function that makes one, a Shape or a file, not "
-        f"{type(source).__name__}."
+        f"mesh must be a Firedrake mesh, a function that makes one, a Shape, a Drawing or a file, "
+        f"not {type(source).__name__}."
     )

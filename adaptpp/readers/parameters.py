@@ -10,11 +10,13 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from ..case.case import Case
+from ..case.drawing import Drawing
 from ..case.exceptions import InputError, listed, warn
 from ..case.meshfile import MeshFile
 from ..forms.expressions import parameter_values
 from ..forms.syntax import names_in
 from .cad.scripts import check_source
+from .drawn.shapes import constants_of
 
 
 def unused_parameters(case: Case) -> list[str]:
@@ -25,7 +27,10 @@ def unused_parameters(case: Case) -> list[str]:
 
 
 def script_constants(case: Case) -> dict[str, float]:
-    """The values of the parameters that the case's script names in a DefineConstant."""
+    """The values of the parameters that the case's drawing uses, or that its script names in a
+    DefineConstant."""
+    if isinstance(case.mesh, Drawing):
+        return constants_of(case.mesh, case.parameters)
     defaults = _constants_of(case.mesh) if case.parameters else {}
     names = [name for name in case.parameters if name in defaults]
     if not names:
@@ -120,6 +125,8 @@ def _names_in_text(text: str) -> set[str]:
 
 
 def _constants_of(mesh: Any) -> dict[str, float | None]:
+    if isinstance(mesh, Drawing):
+        return {name: None for _, text in mesh.formulas() for name in _names_in_text(text)}
     path = mesh.path if isinstance(mesh, MeshFile) else mesh
     if not isinstance(path, str | PathLike) or Path(path).suffix.lower() != ".geo":
         return {}

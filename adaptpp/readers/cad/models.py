@@ -1,9 +1,14 @@
 """A .geo script or a CAD model as a curved mesh."""
 
+import json
 import time
 from collections.abc import Mapping
+from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
+from ...case.drawing import Drawing
 from ...case.exceptions import InputError, listed, warn
 from ...case.meshfile import MeshFile
 from ...mesh.arrays import MeshArrays, Model
@@ -29,7 +34,7 @@ FIXING_NODES = "Transfinite|Layers|Periodic|BoundaryLayer|Compound"
 def mesh_model(
     source: MeshFile, as_released: bool = False, constants: Mapping[str, float] | None = None
 ) -> MeshArrays:
-    """Where a curved cell comes out inverted or squeezed, Gmsh is asked again for smaller ones.
+    """The mesh of a script or a CAD file.
 
     Args:
         as_released: Whether to mesh it as for the checkpoints of release c1b67b4.
@@ -47,20 +52,48 @@ def mesh_model(
     if not as_released:
         request.constants = dict(constants or {})
     best = _best_attempt(request)
-    for warning in best.warnings:
-        warn(warning)
-    unit = best.answer.unit if steps else None
+    arrays = _accepted(best, request, best.answer.unit if steps else None)
     if not request.unit:
         _warn_of_conversion(steps, best.answer.unit, sources)
+    return arrays
+
+
+def plain_request(source: MeshFile | Drawing) -> Request:
+    """With the user's choices for the mesh, and nothing to mesh yet."""
+    return Request(
+        size=float(source.size) if source.size else None,
+        orders=[int(source.order or order) for order in ORDERS],
+        time_limit=float(source.time_limit or TIME_LIMIT),
+    )
+
+
+def mesh_request(request: Request, unit: str | None = None) -> MeshArrays:
+    """`unit` is that of the lengths, if it is known."""
+    return _accepted(_best_attempt(request), request, unit)
+
+
+def _accepted(best: Attempt, request: Request, unit: str | None) -> MeshArrays:
+    for warning in best.warnings:
+        warn(warning)
     deviation = best.arrays.curved.deviation if best.arrays.curved else None
     best.arrays.model = Model(
         distance=float(deviation.distances.max()) if deviation else 0.0,
         entities=best.answer.entities,
         unit=unit,
-        as_released=as_released,
+        as_released=request.as_released,
         constants=request.constants,
+        digest=_digest(request.figures),
     )
     return best.arrays
+
+
+def _digest(figures: list[dict[str, Any]]) -> str:
+    """Without their titles, and without the last digits, which a formula's round-off changes."""
+    if not figures:
+        return ""
+    text = json.dumps([figure | {"title": ""} for figure in figures])
+    rounded = json.loads(text, parse_float=lambda number: f"{float(number) + 0.0:.12g}")
+    return sha256(repr(rounded).encode()).hexdigest()
 
 
 def _request(source: MeshFile, sources: Sources, steps: list[Path], as_released: bool) -> Request:
@@ -76,20 +109,19 @@ def _request(source: MeshFile, sources: Sources, steps: list[Path], as_released:
         lengths = lengths_of(path)
         unit = unit or lengths.unit_name or ""
         accuracy = lengths.accuracy / METRES[unit or "mm"]
-    return Request(
+    return replace(
+        plain_request(source),
         path=str(path),
         is_script=is_script,
-        size=float(source.size) if source.size else None,
-        orders=[int(source.order or order) for order in ORDERS],
         unit=unit,
         accuracy=accuracy,
         has_fixed_nodes=sources.has(FIXING_NODES),
-        time_limit=float(source.time_limit or TIME_LIMIT),
         as_released=as_released,
     )
 
 
 def _best_attempt(request: Request) -> Attempt:
+    """Where a curved cell comes out inverted or squeezed, Gmsh is asked again for smaller ones."""
     deadline = time.monotonic() + request.time_limit
     attempts = [_first_attempt(request, deadline)]
     while _is_worth_mending(attempts, request.as_released):

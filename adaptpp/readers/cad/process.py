@@ -17,6 +17,7 @@ GET_GMSH = (
     "`sudo apt install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1`. Or mesh the "
     "model elsewhere (`gmsh -3 -order 4`), and give the .msh file."
 )
+LOOK_AT_FIGURES = "Look for shapes that barely touch, or barely miss each other."
 
 
 class GmshError(InputError):
@@ -40,26 +41,30 @@ def ask(request: Request, folder: Path, deadline: float) -> Answer:
     except subprocess.TimeoutExpired:
         raise InputError(
             f"Gmsh did not finish within {request.time_limit:g} s. Give a greater size, or more "
-            'time: mesh = { file = "...", size = ..., time_limit = ... }.'
+            "time: mesh = { ..., size = ..., time_limit = ... }."
         ) from None
     if not (folder / "answer.json").exists():
-        raise _without_answer(done)
+        raise _without_answer(done, request)
     answer = json.loads((folder / "answer.json").read_text())
     if "missing" in answer:
         raise InputError(f"meshing it needs Gmsh ({answer['missing'][:120]}). {GET_GMSH}")
     if "failure" in answer:
         reason = " ".join(answer["failure"].split())[:300].rstrip(".")
         kind = GmshError if answer["is_read"] else InputError
-        raise kind(f"Gmsh failed: {reason}. Open the file in Gmsh to see the place.")
+        cure = LOOK_AT_FIGURES if request.figures else "Open the file in Gmsh to see the place."
+        raise kind(f"Gmsh failed: {reason}. {cure}")
     if "error" in answer:
         raise InputError(answer["error"])
     return Answer(**answer)
 
 
-def _without_answer(done: subprocess.CompletedProcess[bytes]) -> InputError:
+def _without_answer(done: subprocess.CompletedProcess[bytes], request: Request) -> InputError:
     how = "stopped without a mesh"
     if done.returncode < 0:
         how = f"crashed ({signal.strsignal(-done.returncode)})"
     last_words = done.stderr.decode(errors="replace").strip()[-200:]
     cause = f": {last_words.splitlines()[-1]}" if last_words else ""
-    return InputError(f"Gmsh {how}{cause}. Remove any Exit, and try the file in Gmsh itself.")
+    cure = (
+        LOOK_AT_FIGURES if request.figures else "Remove any Exit, and try the file in Gmsh itself."
+    )
+    return InputError(f"Gmsh {how}{cause}. {cure}")

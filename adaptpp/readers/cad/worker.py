@@ -16,6 +16,7 @@ import numpy as np
 
 from .bending import bend, snap
 from .bodies import import_bodies
+from .covering import draw
 from .entities import Drawing, identify
 from .patches import SIMPLEX_TYPES, points_of, simplices_of
 from .request import KINDS, Answer, RefusalError, Request, empty_group_warning
@@ -104,6 +105,8 @@ def _open(gmsh: Any, request: Request) -> list[str]:
     option.setNumber("Mesh.MeshSizeFromCurvature", PER_CIRCLE)
     option.setNumber("Mesh.LcIntegrationPrecision", 1e-5)  # the default takes seconds a spline
     option.setString("Geometry.OCCTargetUnit", request.unit.upper())
+    if request.figures:
+        return draw(gmsh, request)
     if not request.is_script:
         return import_bodies(gmsh, request)
     for name, value in request.constants.items():
