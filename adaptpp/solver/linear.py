@@ -33,12 +33,15 @@ class Accuracy:
         residual: The share of the right-hand side that a factorisation may leave unquestioned.
         rough: Whether the solution of a linear problem is returned although round-off may have
             spoilt it. This is for callers that measure the result themselves.
+        corrected: Whether a direct solve is corrected once, so that even tiny cells balance to
+            the round-off of their own flows. This is for callers that magnify the imbalance.
     """
 
     solver: str = "auto"
     energy: float = 0.0
     residual: float = 1e-6
     rough: bool = False
+    corrected: bool = False
 
 
 class LinearSolver:

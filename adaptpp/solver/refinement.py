@@ -28,6 +28,8 @@ def solve_linear(system: System) -> State:
     loses_digits = _has_high_contrast(system) or _has_needles(system)
     if system.is_in_doubt or (loses_digits and not system.iterations):
         return _refined(system, state)
+    if system.accuracy.corrected and not system.iterations:
+        return state + system.step(system.residual(state))
     return state
 
 

@@ -114,7 +114,7 @@ class Responses:
     def _solved(self, problem: Problem, like: Solution | None) -> Solution:
         """The shifts share their forms, and the problems at one shift their factorisation."""
         options = self._options
-        accuracy = Accuracy(options.solver)
+        accuracy = Accuracy(options.solver, corrected=True)
         solution = solve(problem, options.family, options.degree, accuracy, None, like, self._forms)
         if like is None and solution.system:
             self._forms = solution.system.coupling
