@@ -10,6 +10,7 @@ from typing import Any
 
 from .backend.memory import older_objects_frozen
 from .binding.bind import bind
+from .binding.problem import Problem
 from .binding.tangent import with_tangent
 from .case.case import Case
 from .case.columns import Column
@@ -27,25 +28,46 @@ from .readers.parameters import warn_of_unused
 from .result import Result
 from .session import Session
 from .strategy.level import Level, Stopwatch, add_level, require_finite
+from .strategy.route import Route
 from .strategy.start import Start
-from .strategy.strategy import Strategy, needed_accuracy
+from .strategy.strategy import needed_accuracy
 from .transient.levels import TransientLevels
 
 CaseOrName = Case | str | PathLike[str]
 
 
 def solve_levels(session: Session) -> Iterator[Level]:
-    """Solve, postprocess, estimate, certify, mark and refine, until a stopping rule holds."""
-    options = session.options
+    """Solve a level, mark and refine, until a stopping rule holds."""
     first = session.bind_first_mesh()
-    certifier = Certifier(first, options)
-    strategy = Strategy(first, options, certifier.goal_names, session.interruptions, session.rule)
+    route = route_for(first, session)
+    strategy = session.strategy(first, route)
     # The run begins on the first mesh, on that of an earlier result, or after a checkpoint.
     start: Start | None = session.start(first, strategy)
     del first
 
     while start is not None:
-        problem = start.problem or bind(session.case, start.domain)
+        level = route.level(start)
+        marks = strategy.mark(level)
+        session.recorder.record(level, marks)
+        start = strategy.refine(level, marks)  # None when a stopping rule holds
+        yield replace(level, ending=strategy.ending)
+        del level, marks  # so that their mesh is freed before the next solve
+        session.free_memory()
+
+
+class SteadyLevels(Route):
+    """The paper's method. It is made from the case on its first mesh."""
+
+    def __init__(self, first: Problem, options: Options) -> None:
+        self.case = first.case
+        self.options = options
+        self.certifier = Certifier(first, options)
+        self.goal_names = self.certifier.goal_names
+
+    def level(self, start: Start) -> Level:
+        """Solve, postprocess, estimate and certify."""
+        options = self.options
+        problem = start.problem or bind(self.case, start.domain)
         stopwatch = Stopwatch(problem.comm)
         accuracy = needed_accuracy(problem, options, start.history)
         solution = solve(problem, options.family, options.degree, accuracy, start.guess_on(problem))
@@ -59,38 +81,16 @@ def solve_levels(session: Session) -> Iterator[Level]:
         estimated = Estimated(problem, solution, post, indicators, unresolved_data)
         require_finite(problem.comm, estimated.squares)
 
-        certificate = certifier.bound(estimated)
-        goals = certifier.goals(estimated, certificate, start.history)
+        certificate = self.certifier.bound(estimated)
+        goals = self.certifier.goals(estimated, certificate, start.history)
         stopwatch.lap(Column.SECONDS_ESTIMATE)
-        level = add_level(start.history, estimated, certificate, goals, stopwatch.laps)
-        # The adjoints are solved, so the factorisation in these can go before the mesh grows.
-        del problem, solution, post, indicators, unresolved_data, estimated, certificate, goals
-
-        marks = strategy.mark(level)
-        session.recorder.record(level, marks)
-        start = strategy.refine(level, marks)  # None when a stopping rule holds
-        yield replace(level, ending=strategy.ending)
-        del level, marks  # so that their mesh is freed before the next solve
-        session.free_memory()
+        return add_level(start.history, estimated, certificate, goals, stopwatch.laps)
 
 
-def solve_levels_in_time(session: Session) -> Iterator[Level]:
-    """The same loop, in which a level is solved and certified for all the reported times."""
-    options = session.options
-    first = session.bind_first_mesh()
-    levels = TransientLevels(first, options)
-    strategy = Strategy(first, options, levels.goal_names, session.interruptions, session.rule)
-    start: Start | None = session.start(first, strategy)
-    del first
-
-    while start is not None:
-        level = levels.level(start.domain, start.history)
-        marks = strategy.mark(level)
-        session.recorder.record(level, marks)
-        start = strategy.refine(level, marks)
-        yield replace(level, ending=strategy.ending)
-        del level, marks
-        session.free_memory()
+def route_for(first: Problem, session: Session) -> Route:
+    if first.case.time is None:
+        return SteadyLevels(first, session.options)
+    return TransientLevels(first, session.options)
 
 
 def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> Result:
@@ -158,7 +158,7 @@ def run(
     """Run the loop to its end. `watch` sees each level once it is recorded."""
     session = Session(case, options, start)
     with older_objects_frozen(), session.recorder, session.working():
-        levels = _levels_of(session)
+        levels = solve_levels(session)
         level = next(levels)
         watch(level)
         while level.ending is None:
@@ -169,17 +169,13 @@ def run(
         return session.result_of(level)
 
 
-def _levels_of(session: Session) -> Iterator[Level]:
-    return solve_levels(session) if session.case.time is None else solve_levels_in_time(session)
-
-
 def _each_result(case: CaseOrName, options: Options, start: Result | None) -> Iterator[Result]:
     """The caller's code runs between the levels, with its own signals and warnings. It may leave
     on one rank alone, by an error that a generator never sees. So closing must not communicate."""
     noted: list[str] = []
     with nullcontext() if options.output is None else noting_warnings(noted):
         session = Session(_loaded(case), options, start)
-    levels = _levels_of(session)
+    levels = solve_levels(session)
     with session.recorder:
         while True:
             with nullcontext() if options.output is None else noting_warnings(noted):

@@ -27,6 +27,7 @@ from .result import Result, marked_cells, result_of
 from .strategy.advice import advise
 from .strategy.interruptions import Interruptions
 from .strategy.level import Level
+from .strategy.route import Route
 from .strategy.start import Guess, Start
 from .strategy.strategy import Strategy
 
@@ -83,6 +84,9 @@ class Session:
         require_free_conductors(problem)
         locate(problem.domain, self.case.probes)
         return problem
+
+    def strategy(self, first: Problem, route: Route) -> Strategy:
+        return route.steering(first, self.options, route.goal_names, self.interruptions, self.rule)
 
     def start(self, first: Problem, strategy: Strategy) -> Start:
         """Where the loop begins: after the checkpoint, on the earlier result's mesh, or else on the

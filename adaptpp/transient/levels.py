@@ -18,11 +18,12 @@ from ..certify.drawing.motion import motion_of
 from ..certify.goals.assess import goal_names
 from ..certify.guide import Guide
 from ..certify.statement.statement import read_statement
-from ..mesh.domain import Domain
 from ..method.estimate import estimate
 from ..solver.family import family_for
 from ..strategy.level import Level, Stopwatch, goal_entries, require_finite
+from ..strategy.route import Route
 from ..strategy.series import Series
+from ..strategy.start import Start
 from . import hypotheses
 from .answers import FIELD, Answer, answers
 from .evolution import Evolution, Part
@@ -35,7 +36,7 @@ NO_FLUX_BOUND = "only goals have intervals in time"
 DRAWING_IN_TIME = f"{ONLY_ESTIMATED} it is not proved in time"
 
 
-class TransientLevels:
+class TransientLevels(Route):
     """It is made from the case on its first mesh, and refuses what it cannot prove.
 
     It keeps no mesh. All its methods are collective.
@@ -64,15 +65,15 @@ class TransientLevels:
         self.goal_names = [name for goal in self._goals for name in self._judge.names(goal)]
         require_own_columns(self.goal_names)
 
-    def level(self, domain: Domain, history: list[Row]) -> Level:
-        """Solve on that mesh, and append the level's row to the history."""
+    def level(self, start: Start) -> Level:
+        domain = start.domain
         stopwatch = Stopwatch(domain.mesh.comm)
         first = self._first
         self._first = None
         with hypotheses.refusing_the_unproved():
             setting = first if first and first.problem.domain is domain else self.plan.on(domain)
             del first
-            return self._level(setting, history, stopwatch)
+            return self._level(setting, start.history, stopwatch)
 
     def _level(self, setting: Setting, history: list[Row], stopwatch: Stopwatch) -> Level:
         options = self.options
