@@ -8,6 +8,7 @@ from ..case.exceptions import InputError
 from ..data.extremes import extremes
 from ..data.simplices import Simplices
 from ..mesh.parts import Parts, connected_parts
+from .boundary_law import laws_among
 from .problem import Problem
 
 
@@ -33,7 +34,7 @@ def require_anchors(problem: Problem) -> None:
 
 
 def _are_anchored(problem: Problem, parts: Parts, component: int) -> np.ndarray:
-    """For each part, whether it has a given value, a Robin condition or a reaction."""
+    """For each part, whether it has a given value, a Robin condition, a law or a reaction."""
     is_anchored = np.zeros(len(parts), dtype=bool)
     for side in problem.conditions:
         if not side.concerns(component):
@@ -42,6 +43,9 @@ def _are_anchored(problem: Problem, parts: Parts, component: int) -> np.ndarray:
             is_anchored |= parts.sums(side.facets.cells, np.ones(len(side.facets))) > 0
         elif side.transfer is not None:
             is_anchored |= _acts(side.transfer, side.facets, parts)
+    for law in laws_among(problem.conditions):
+        if law.reads(component) or not problem.layout.has_species:
+            is_anchored |= parts.sums(law.facets.cells, np.ones(len(law.facets))) > 0
     if is_anchored.all():
         return is_anchored
     if problem.layout.has_species:

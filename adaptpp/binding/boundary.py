@@ -11,9 +11,11 @@ from ..backend.parallel import anywhere
 from ..case.case import Case, Condition, Dirichlet
 from ..case.exceptions import InputError
 from ..data.simplices import Simplices
+from ..forms.boundary_laws import is_law
 from ..mesh.domain import Domain
 from ..mesh.slits import slit
 from .binder import Binder, assign, uncovered
+from .boundary_law import BoundaryLaw, with_joined_laws
 from .conditions import KINDS, BoundaryPart
 from .layout import Layout
 from .side import Side
@@ -69,6 +71,8 @@ def _facets_by_key(domain: Domain, keys: list[Any]) -> Iterator[tuple[Any, Simpl
 
 def _read(condition: Condition, side: Side) -> BoundaryPart:
     kind = next(kind for stated, kind in KINDS.items() if isinstance(condition, stated))
+    if is_law(condition, side.binder.parameters):
+        kind = BoundaryLaw
     part = kind.read(condition, side)
     return replace(part, data=part.own(part.data))
 
@@ -84,4 +88,4 @@ def _read_by_component(conditions: Sequence[Condition], side: Side) -> list[Boun
     for component, condition in enumerate(conditions):
         name = f"{side.name}, component {component + 1}"
         parts.append(_read(condition, replace(side, name=name, component=component)))
-    return parts
+    return with_joined_laws(parts, side.name)

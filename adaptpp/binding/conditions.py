@@ -1,9 +1,9 @@
 """The kinds of boundary condition, each with all that the stages need to know of it.
 
 Each is u = value, or q.n - transfer u = outflow. The solver and the proofs read those three, and
-`fixes_trace`. The estimator reads `residual`, `weight` and `residual_counts_in`, a goal `adjoint`,
+`fixes_trace`. The estimator reads `residual`, `weights` and `residual_counts_in`, a goal `adjoint`,
 and a checkpoint `fingerprint`. A new kind is one more class here, and a line in `KINDS` that maps
-the user's class to it.
+the user's class to it. A flux that is nonlinear in u has boundary_law.py.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,6 +17,7 @@ from ufl.core.expr import Expr
 
 from ..case.case import Dirichlet, Flux, Robin, TotalFlux
 from ..case.exceptions import InputError
+from ..case.weights import for_each_row
 from ..data.identity import Map
 from ..data.sampling import sample
 from ..data.simplices import Simplices
@@ -84,6 +85,16 @@ class BoundaryPart:
         """q.n - transfer u, where the condition is one on the flux."""
         return self.data
 
+    def normal_flux(self, u: Expr) -> Expr:
+        """The q.n that a condition on the flux asks for, at this u."""
+        if self.transfer is None:
+            return self.outflow
+        return self.outflow + self.transfer * self.own(u)
+
+    def linearised_at(self, u: Expr) -> Self:
+        """The linear condition that agrees with this one near u."""
+        return self
+
     @property
     def where(self) -> tuple[np.ndarray, np.ndarray]:
         """The index of its facets in a (cells, facets of a cell) array."""
@@ -104,10 +115,11 @@ class BoundaryPart:
         if self.value is not None:
             return self.value - self.own(u)
         normal = ufl.FacetNormal(self.facets.geometry.mesh)
-        residual = self.outflow - self.own(ufl.dot(q, normal))
-        if self.transfer is None:
-            return residual
-        return residual + self.transfer * self.own(u)
+        return self.normal_flux(u) - self.own(ufl.dot(q, normal))
+
+    def weights(self, conductances: Expr, u: Expr) -> Expr:
+        """The `weight` for all the components or for each, where the solution is near u."""
+        return for_each_row(self.weight, conductances)
 
     def weight(self, conductance: Expr) -> Expr:
         """The residual's factor in the estimator, for k = n.A.n over the facet's diameter.

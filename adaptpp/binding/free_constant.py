@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ..backend.algebra import unit
 from ..case.exceptions import InputError
 from ..data.extremes import vanishes
+from .boundary_law import laws_among
 from .conditions import BoundaryPart
 from .layout import Layout
 from .pde import PDE
@@ -16,6 +17,7 @@ def has_free_constant(pde: PDE, layout: Layout, conditions: Sequence[BoundaryPar
     free = []
     for component in range(layout.components):
         is_anchored = any(part.concerns(component) for part in anchors)
+        is_anchored |= any(law.reads(component) for law in laws_among(conditions))
         if not is_anchored and _ignores_level(pde, component):
             free.append(component)
     if not free:

@@ -18,6 +18,7 @@ from ..forms.law import Law
 from ..forms.terms import Terms
 from ..forms.traits import Traits
 from ..mesh.domain import Domain
+from .boundary_law import BoundaryLaw, laws_among
 from .conditions import BoundaryPart, Conductor
 from .diffusion import Diffusion
 from .layout import Layout
@@ -126,8 +127,20 @@ class Problem:
         return [part for part in self.conditions if isinstance(part, Conductor)]
 
     @property
+    def boundary_laws(self) -> list[BoundaryLaw]:
+        """The boundary parts whose flux depends on u, other than as in a Robin condition."""
+        return laws_among(self.conditions)
+
+    @property
     def traits(self) -> Traits:
-        return Traits(self.balance.physical, self.pde.has_pressure, self.has_free_constant)
+        laws = self.boundary_laws
+        return Traits(
+            self.balance.physical,
+            self.pde.has_pressure,
+            self.has_free_constant,
+            has_boundary_law=bool(laws),
+            has_linear_conditions=all(law.is_linear for law in laws),
+        )
 
     def flux(self, q: Expr) -> Expr:
         """The flux in the domain, from that on the straight mesh."""

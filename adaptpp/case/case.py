@@ -1,6 +1,6 @@
 """A case: an equation with its domain, data and boundary conditions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -23,9 +23,12 @@ class Dirichlet:
 
 @dataclass(frozen=True)
 class Flux:
-    """The outward q.n = value. Left out, it comes from the exact solution, or is 0."""
+    """The outward q.n = value. Left out, it comes from the exact solution, or is 0.
 
-    value: Field = None
+    It may depend on u, as a formula such as "5.6e-8 * (u^4 - 300^4)" or as a function of x and u.
+    """
+
+    value: Field | Callable[[Any, Any], Field] = None
 
 
 @dataclass(frozen=True)

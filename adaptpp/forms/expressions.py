@@ -71,13 +71,19 @@ OPERATORS: dict[type, Callable[..., Expr]] = {
 }
 
 
-def parse(text: str, name: str, parameters: Mapping[str, Any] | None = None) -> Field:
+def parse(
+    text: str,
+    name: str,
+    parameters: Mapping[str, Any] | None = None,
+    symbols: Mapping[str, Expr] | None = None,
+) -> Field:
     """A number, or a function of the coordinate that returns UFL.
 
     Args:
         text: The formula.
         name: Where it stood, for messages.
         parameters: Those of the case, or what `parameter_values` made of them.
+        symbols: More names, such as u in a boundary law. A parameter of the same name goes first.
     """
     values = parameter_values(parameters or {})
     tree = syntax_tree(text, name)
@@ -85,7 +91,7 @@ def parse(text: str, name: str, parameters: Mapping[str, Any] | None = None) -> 
 
     def field(position: Any) -> Expr:
         try:
-            return _Translator(position, values).number(tree, 0)
+            return _Translator(position, values, symbols or {}).number(tree, 0)
         except InputError as error:
             raise InputError(f"{shown}: {error}") from None
         except (ArithmeticError, ValueError, TypeError) as error:
@@ -95,7 +101,7 @@ def parse(text: str, name: str, parameters: Mapping[str, Any] | None = None) -> 
     trial = field(_any_position())
     if _is_literal(trial):
         return float(trial)
-    if extract_domains(trial):
+    if symbols or extract_domains(trial):
         return field
     return _constant_value(trial, shown)
 
@@ -175,8 +181,11 @@ def _apply(function: Callable[..., Expr], *arguments: Expr) -> Expr:
 class _Translator:
     """From a syntax tree to UFL. `depth` counts the operations around a node."""
 
-    def __init__(self, position: Expr, parameters: ParameterValues) -> None:
+    def __init__(
+        self, position: Expr, parameters: ParameterValues, symbols: Mapping[str, Expr]
+    ) -> None:
         self.position = position
+        self.symbols = symbols
         self.parameters = parameters
 
     def number(self, node: ast.expr, depth: int) -> Expr:
@@ -235,6 +244,8 @@ class _Translator:
     def _name(self, name: str) -> Any:
         if name in self.parameters:
             return self.parameters[name]
+        if name in self.symbols:
+            return self.symbols[name]
         if name in CONSTANTS:
             return CONSTANTS[name]
         if name == "t":
@@ -242,8 +253,13 @@ class _Translator:
                 "there is no parameter t, and formulas cannot use the time. Give a parameter a "
                 "schedule, such as { ramps = [[0, 0], [60, 1]] }."
             )
+        if name == "u":
+            raise InputError(
+                "there is no parameter u, and only a flux on the boundary may depend on the "
+                'solution, as in { flux = "u^4" }. Any other such term belongs in a plugin.'
+            )
         if name not in COORDINATES:
-            raise unknown("name", name, [*COORDINATES, *CONSTANTS, *self.parameters])
+            raise unknown("name", name, [*self.symbols, *COORDINATES, *CONSTANTS, *self.parameters])
         axis = COORDINATES.index(name)
         if axis >= len(self.position):
             raise InputError("a 2D mesh has no z. Use x and y.")

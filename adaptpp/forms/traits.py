@@ -14,21 +14,30 @@ class Traits:
         balance: The plugin's two equations, in the physical domain.
         has_pressure: Whether the flux law ignores the trace of q, which is then a pressure.
         has_free_constant: Whether neither the form nor a boundary condition fixes the level of u.
+        has_boundary_law: Whether a flux on the boundary depends on u, other than by Robin's law.
+        has_linear_conditions: Whether all such laws are affine in u.
     """
 
     balance: Balance
     has_pressure: bool
     has_free_constant: bool
+    has_boundary_law: bool = False
+    has_linear_conditions: bool = True
 
     @property
     def is_linear(self) -> bool:
+        """Whether both equations and the boundary conditions are affine in q and u."""
+        return self.has_linear_form and self.has_linear_conditions
+
+    @property
+    def has_linear_form(self) -> bool:
         """Whether both equations are affine in q and u."""
         return self.balance.is_linear
 
     @property
     def is_self_adjoint(self) -> bool:
         """Whether the operator is linear and symmetric, with the plugin's weight of the flows."""
-        return self.balance.is_self_adjoint
+        return self.balance.is_self_adjoint and not self.has_boundary_law
 
     @property
     def is_standard(self) -> bool:

@@ -177,7 +177,7 @@ def _residual_squares(
     """
     facets = part.facets
     diameter = Given(problem.mesh, facets.diameters)[0]
-    weights = for_each_row(lambda diffusion: part.weight(diffusion / diameter), across)
+    weights = part.weights(for_each_row(lambda diffusion: diffusion / diameter, across), nu)
     residual = weighted(part.residual(q, nu), weights)
     greatest_weights = np.sqrt(problem.diffusion.greatest[facets.cells] / facets.diameters)
     degree = nu.ufl_element().degree()

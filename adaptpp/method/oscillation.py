@@ -67,7 +67,7 @@ def _residual_integrals(
         degree,
         noise=negligible / np.sqrt(cells.measures) / diffusion.poincare,
         projection_degree=0 if problem.shape else degree,
-        guide=None if problem.traits.is_linear else source,
+        guide=None if problem.traits.has_linear_form else source,
         integral_noise=integral_noise,
     )
     require_finite(integrals.squares, cells, "the square of the source")

@@ -38,7 +38,8 @@ def balance_residual(problem: Problem, q: Function, nu: Function) -> tuple[Expr,
 def has_known_reaction(problem: Problem) -> bool:
     """Whether `problem.terms.reaction` is the rate for all of that residual."""
     traits = problem.traits
-    return traits.is_linear and traits.has_unit_divergence and not problem.layout.has_species
+    is_plain = traits.has_linear_form and traits.has_unit_divergence
+    return is_plain and not problem.layout.has_species
 
 
 def _least_diffusivities(diffusion: Function) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..case.fields import Field
 from ..case.places import is_number
 from ..case.schedules import Schedule
 from ..case.text import read_text
+from ..forms.boundary_laws import check_formula, depends_on_u
 from ..forms.expressions import ParameterValues, parse
 from ..forms.syntax import names_in
 from .datafiles import data_entry, mesh_entry
@@ -164,6 +165,8 @@ class _Reader:
             return self._robin(entry, title)
         if kind == "total_flux":
             return TotalFlux(self._field(entry[kind], title))
+        if kind == "flux" and depends_on_u(entry[kind], self.values):
+            return Flux(self._field(entry[kind], title, is_law=True))
         return CONDITIONS[kind](self._boundary_datum(entry[kind], title))
 
     def _robin(self, entry: dict[str, Any], title: str) -> Robin:
@@ -182,18 +185,21 @@ class _Reader:
             raise InputError(f'{title} is "exact", but the case has no exact solution. Add it.')
         return None
 
-    def _field(self, value: Any, name: str, depth: int = 0) -> Field:
+    def _field(self, value: Any, name: str, depth: int = 0, is_law: bool = False) -> Field:
         if depth > MAX_NESTING:
             raise InputError(f"{name} nests more than {MAX_NESTING} lists or tables. Simplify it.")
         tabulated = data_entry(value, name, self.folder)
         if tabulated is not None:
             return tabulated
+        if isinstance(value, str) and is_law:
+            check_formula(value, name, self.values)
+            return value
         if isinstance(value, str):
             return self._formula(value, name)
         if isinstance(value, list):
-            return [self._field(part, name, depth + 1) for part in value]
+            return [self._field(part, name, depth + 1, is_law) for part in value]
         if isinstance(value, dict):
-            return {key: self._field(part, name, depth + 1) for key, part in value.items()}
+            return {key: self._field(part, name, depth + 1, is_law) for key, part in value.items()}
         if not is_number(value):
             raise InputError(
                 f"{name} is {str(value)[:40]}. Give a finite number or a formula in quotes."

@@ -32,7 +32,7 @@ class Data:
         outflow: (cells, trace unknowns): <outflow, mu>, on the facets that have one.
         values: (cells, trace unknowns): the trace where u is given, and the given jumps of u.
         fixed: (cells, trace unknowns): whether the trace is given, or is that of a conductor.
-        robin_cells: The sorted cells that have a facet with a transfer coefficient h.
+        robin_cells: The sorted cells that have a facet with a transfer coefficient h, or a law.
         robin: (robin cells, trace unknowns, trace unknowns): <h lambda, mu>.
         error_bound: A bound on the error of quadrature in the total of the load and the outflow.
     """
@@ -52,7 +52,7 @@ def integrate_data(problem: Problem, spaces: Spaces, weight: Expr) -> Data:
     outflow, outflow_errors = _outflow(problem, spaces, weight)
     fixed = np.zeros(outflow.shape, dtype=bool)
     for part in problem.conditions:
-        _own_view(spaces, fixed, part)[part.where] = part.fixes_trace
+        _own_view(spaces, fixed, part)[part.where] |= part.fixes_trace
     robin_cells, robin = _robin_terms(problem, spaces, weight)
     errors = np.concatenate([source_errors, *outflow_errors])
     error_bound = total(problem.comm, np.nan_to_num(errors, posinf=0))
@@ -168,17 +168,23 @@ def _robin_terms(problem: Problem, spaces: Spaces, weight: Expr) -> tuple[np.nda
     """`Data.robin_cells` and `Data.robin`."""
     parts = [part for part in problem.conditions if part.transfer is not None]
     is_robin = np.zeros(problem.geometry.count, dtype=bool)
-    for part in parts:
+    for part in [*parts, *problem.boundary_laws]:
         is_robin[part.facets.cells] = True
     cells = np.flatnonzero(is_robin)
     robin = np.zeros((len(cells), spaces.trace_size, spaces.trace_size))
     for part in parts:
-        rows = np.searchsorted(cells, part.facets.cells)
-        first = part.facets.facet_numbers * spaces.facet_size
-        unknowns = first[:, None] + np.arange(spaces.facet_size)
-        blocks = _robin_blocks(problem, part, spaces, weight)
-        robin[rows[:, None, None], unknowns[:, :, None], unknowns[:, None, :]] += blocks
+        add_facet_blocks(robin, cells, part.facets, _robin_blocks(problem, part, spaces, weight))
     return cells, robin
+
+
+def add_facet_blocks(
+    robin: np.ndarray, robin_cells: np.ndarray, facets: Simplices, blocks: np.ndarray
+) -> None:
+    """Add a square block for each of some facets to an array like `Data.robin`, in place."""
+    size = blocks.shape[-1]
+    rows = np.searchsorted(robin_cells, facets.cells)
+    unknowns = size * facets.facet_numbers[:, None] + np.arange(size)
+    robin[rows[:, None, None], unknowns[:, :, None], unknowns[:, None, :]] += blocks
 
 
 def _robin_blocks(problem: Problem, part: BoundaryPart, spaces: Spaces, weight: Expr) -> np.ndarray:

@@ -15,6 +15,7 @@ from ..backend.local import piecewise_constant
 from ..binding.problem import Problem
 from ..data import reference
 from ..data.pointwise import Pointwise
+from ..data.simplices import Simplices
 from .data import Data
 from .spaces import Spaces
 
@@ -66,10 +67,7 @@ class FlowWeight:
         if self._relative_masses is None:
             return data
         masses = self._relative_masses
-        off_axis = np.abs(masses.sum(axis=(2, 3))) > ON_AXIS
-        plain_mass = reference.mass(self.spaces.facet_element)
-        change = np.zeros(masses.shape)
-        change[off_axis] = plain_mass @ np.linalg.inv(masses[off_axis])
+        change = self._change_of_tests(masses)
         outflow = change @ self.spaces.by_facet(data.outflow)
         columns = self.spaces.components * self.spaces.trace_size
         rows = data.robin.reshape(len(data.robin), *masses.shape[1:3], columns)
@@ -77,6 +75,20 @@ class FlowWeight:
         return replace(
             data, outflow=outflow.reshape(data.outflow.shape), robin=robin.reshape(data.robin.shape)
         )
+
+    def to_plain_tests(self, facets: Simplices, moments: np.ndarray) -> np.ndarray:
+        """The same for the moments on some facets: (facets, nodes, any)."""
+        if self._relative_masses is None:
+            return moments
+        masses = self._relative_masses[facets.cells, facets.facet_numbers]
+        return self._change_of_tests(masses) @ moments
+
+    def _change_of_tests(self, masses: np.ndarray) -> np.ndarray:
+        off_axis = np.abs(masses.sum(axis=(-2, -1))) > ON_AXIS
+        plain_mass = reference.mass(self.spaces.facet_element)
+        change = np.zeros(masses.shape)
+        change[off_axis] = plain_mass @ np.linalg.inv(masses[off_axis])
+        return change
 
 
 def _weighted_masses(weight: Pointwise, problem: Problem, spaces: Spaces) -> np.ndarray:

@@ -72,7 +72,7 @@ def _damped(system: System, state: State, step: State, scales: np.ndarray) -> St
     for damping in 0.5 ** np.arange(MAX_HALVINGS):
         trial = state + step * damping
         residual = system.residual(trial)
-        is_tame = np.abs(residual.local).sum() < 1e100
+        is_tame = np.abs(residual.local).sum() + np.abs(residual.trace).sum() < 1e100
         if anywhere(system.comm, not is_tame):
             continue
         if _size(system, system.step(residual), scales) <= (1 - damping / 4) * size:
@@ -115,7 +115,7 @@ def _size(system: System, step: State, scales: np.ndarray) -> float:
 
 
 def _balances(system: System, state: State) -> bool:
-    """Whether the cells' equations hold, next to their terms.
+    """Whether the cells' equations and the boundary laws hold, next to their terms.
 
     A steep law takes small steps far from the solution too. The other equations are linear, and
     hold after any whole step.
@@ -127,9 +127,19 @@ def _balances(system: System, state: State) -> bool:
     flows = spaces.by_facet(np.abs(coupling.flux_moments(state)))
     spaces.by_node(sizes)[...] += flows.sum(axis=(1, 2))[:, None]
 
-    residual = system.residual(state).local
-    round_off = system.residual(state * SHAKE).local - residual
-    allowed = RESIDUAL * _norms(system, sizes) + 1e3 * _norms(system, round_off)
+    residual = system.residual(state)
+    round_off = system.residual(state * SHAKE) + residual * -1
+    allowed = RESIDUAL * _norms(system, sizes) + 1e3 * _norms(system, round_off.local)
+    in_cells = residual.local
     if isinstance(system.linearisation, Monolithic):
-        residual = system.linearisation.cells.shared(residual)
-    return bool((_norms(system, residual) <= allowed).all())
+        in_cells = system.linearisation.cells.shared(in_cells)
+    if not (_norms(system, in_cells) <= allowed).all():
+        return False
+    if not coupling.laws:
+        return True
+
+    def norms(traces: np.ndarray) -> np.ndarray:
+        return np.sqrt(total(system.comm, spaces.by_facet(traces**2).sum(axis=(1, 2))))
+
+    allowed = RESIDUAL * norms(coupling.flux_moments(state)) + 1e3 * norms(round_off.trace)
+    return bool((norms(residual.trace * coupling.under_laws) <= allowed).all())

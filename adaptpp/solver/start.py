@@ -16,6 +16,7 @@ from .spaces import Spaces
 from .system import System
 
 STIR = 1e-3  # the share of the flux's mean size that is added to each of its unknowns
+LEVELS = 2.0 ** np.arange(30)  # the constants that are tried for u under a boundary law
 
 
 class _Diffusion(Equation):
@@ -34,7 +35,8 @@ def warm_start(spaces: Spaces, q: Function, u: Function) -> np.ndarray:
 
 
 def cold_start(coupling: Coupling) -> np.ndarray:
-    """Each component of u is the mean of its Dirichlet data, or 1.
+    """Each component of u is the mean of its Dirichlet data. Without any, it is the level at
+    which the boundary laws give off what comes in, or else 1.
 
     A law that is nonlinear in q may have no tangent at rest. It starts from the flux of
     q = -A grad u with the same data, stirred so that no cell is at rest.
@@ -44,7 +46,11 @@ def cold_start(coupling: Coupling) -> np.ndarray:
     counts = total(problem.comm, coupling.data.fixed.reshape(-1, spaces.components))
     sums = total(problem.comm, coupling.data.values.reshape(-1, spaces.components))
     local = np.zeros(coupling.data.load.shape)
-    spaces.by_node(local)[...] = np.where(counts > 0, sums / np.maximum(counts, 1), 1.0)
+    levels = np.where(counts > 0, sums / np.maximum(counts, 1), 1.0)
+    if coupling.laws:
+        for component in np.flatnonzero(counts == 0):
+            levels[component] = _balancing_level(coupling, levels, component)
+    spaces.by_node(local)[...] = levels
     if problem.traits.law_is_affine:
         return local
     flux = spaces.block(local, "flux")
@@ -55,6 +61,35 @@ def cold_start(coupling: Coupling) -> np.ndarray:
     numbering = Numbering.of(spaces.flux)
     flux[:] = numbering.shared(stirred) / numbering.read(numbering.multiplicity)
     return local
+
+
+def _balancing_level(coupling: Coupling, levels: np.ndarray, component: int) -> float:
+    """About the positive constant at which a component's outflow passes its sources.
+
+    From far below that, a radiating body hardly loses heat, and the first Jacobian is singular.
+
+    Args:
+        levels: A constant for each component. That of this one is returned if none is found.
+    """
+    spaces = coupling.spaces
+    data = coupling.data
+    comm = coupling.problem.comm
+    source = total(comm, spaces.by_node(data.load)[..., component].ravel())
+    cells = data.robin_cells
+    given = total(comm, spaces.by_facet(data.outflow)[..., component].ravel())
+    trace = np.zeros(data.values.shape)
+    spaces.by_facet(trace)[...] = levels
+
+    def is_enough(level: float) -> bool:
+        spaces.by_facet(trace)[..., component] = level
+        outflows = [spaces.by_facet(np.matvec(data.robin, trace[cells]))]
+        outflows += [law.moments(trace) for law in coupling.laws]
+        own = np.concatenate([each[..., component].ravel() for each in outflows])
+        return bool(given + total(comm, own) > source)
+
+    if is_enough(LEVELS[0]):
+        return levels[component]
+    return next(filter(is_enough, LEVELS), levels[component])
 
 
 def _diffusive_flux(coupling: Coupling) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from ..backend.parallel import anywhere
 from ..binding.problem import Problem
 from ..case.exceptions import SolveError
+from ..data import reference
 from .condensed import Condensed, SingularCellError
 from .constraints import Border, Constraints
 from .coupling import Coupling
@@ -63,11 +64,20 @@ class System:
         return self.linearisation is not None and self.linearisation.solver.is_in_doubt
 
     def first_state(self, local: np.ndarray | None = None) -> State:
-        """The one with these unknowns in the cells, or zeros, and the trace's given values."""
+        """The one with these unknowns in the cells, or zeros, and the trace's given values.
+
+        Under a boundary law the trace is that of the cells' u, as the law is linearised there.
+        """
         data = self.coupling.data
         if local is None:
             local = np.zeros(data.load.shape)
-        return State(local, data.values, np.zeros(len(self.constraints.columns)))
+        trace = data.values
+        if self.coupling.laws:
+            spaces = self.spaces
+            at_nodes = reference.tabulate(spaces.scalar_element, spaces.trace_nodes)
+            of_cells = (at_nodes @ spaces.by_node(local)).reshape(trace.shape)
+            trace = np.where(self.coupling.under_laws, of_cells, trace)
+        return State(local, trace, np.zeros(len(self.constraints.columns)))
 
     def residual(self, state: State) -> State:
         coupling = self.coupling
@@ -83,6 +93,12 @@ class System:
         residual = self.residual(state)
         if anywhere(self.comm, not np.isfinite(residual.local.sum())):
             raise SolveError("the plugin's form is not finite. Check its terms and their domains.")
+        for law in self.problem.boundary_laws:
+            if anywhere(self.comm, ~np.isfinite(self.spaces.by_facet(residual.trace)[law.where])):
+                raise SolveError(
+                    f"the flux on {law.name} is not finite at Newton's guess of u. Make it finite "
+                    "for every u, with max() or abs()."
+                )
         return residual
 
     def linearise(self, state: State) -> None:
@@ -93,13 +109,14 @@ class System:
         self.linearisation = None
         self._border = None
         local = state.local if self.problem.traits.law_is_affine else self._stirred(state.local)
+        coupling = self.coupling.linearised_at(state.trace)
         if not self.problem.traits.has_facet_terms:
             try:
-                self.linearisation = Condensed(self.coupling, local, self.accuracy)
+                self.linearisation = Condensed(coupling, local, self.accuracy)
                 return
             except SingularCellError:
                 pass
-        self.linearisation = Monolithic(self.coupling, local, self.accuracy)
+        self.linearisation = Monolithic(coupling, local, self.accuracy)
 
     def step(self, residual: State) -> State:
         """The change that removes the residual from the linearised equations."""

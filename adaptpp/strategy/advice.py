@@ -29,7 +29,7 @@ def advise(problem: Problem, options: Options) -> None:
     """Warn of each finding. Collective."""
     _advise_on_cut_cells(problem)
     _advise_on_facets(problem)
-    if options.family != "HDG" and problem.traits.is_linear:
+    if options.family != "HDG" and problem.traits.has_linear_form:
         _advise_on_advection(problem, options.family)
     if not options.uniform:
         _advise_on_anisotropy(problem)

@@ -9,6 +9,7 @@ from ..case.exceptions import InputError
 from ..case.fields import Field
 from ..case.schedules import Cosine
 from ..case.time import reported_times, schedules_in
+from ..forms.boundary_laws import has_boundary_law
 from ..forms.expressions import parameter_values, parse
 from ..forms.syntax import names_in
 from ..readers.parameters import script_constants
@@ -102,6 +103,11 @@ class Drives:
         case = self._case
         if case.exact is not None:
             raise InputError("exact is a steady solution, and the case has [time]. Remove one.")
+        if has_boundary_law(case):
+            raise InputError(
+                "a flux on the boundary depends on u, and this case with [time] must be linear. "
+                "Write it as robin with its ambient."
+            )
         fixed = {field.name: getattr(case.equation, field.name) for field in fields(case.equation)}
         fixed["the capacity"] = self.time.capacity
         for tag, condition in (case.boundary or {}).items():

@@ -1,6 +1,6 @@
 """The adjoints of one level's goals. Each passes through the same stages as the case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,8 @@ class DualSolver:
 
     def solve(self, functional: Functional, sides: list[GoalSide]) -> Dual:
         """One goal's adjoint, with its bound if it has one. Collective."""
+        nu = self.primal.post.nu
+        sides = [replace(side, part=side.part.linearised_at(nu)) for side in sides]
         adjoint = with_goal(self._plain.problem, self.operator, functional, sides)
         reason = why_no_interval(functional, adjoint) if self.bound else ""
         dual = None if reason else self._as_multiple(adjoint, sides)

@@ -144,8 +144,7 @@ def _on_side(pairing: Pairing, side: GoalSide, dual: BoundaryPart) -> Expr:
         integrand += inner(part.value - s, dot(pairing.dual_q, pairing.normal) + side.mean)
         z = dual.value
     if not part.has_given_value:
-        flux = part.outflow if part.transfer is None else part.outflow + part.transfer * s
-        integrand += inner(side.flow - z, flux)
+        integrand += inner(side.flow - z, part.normal_flux(pairing.s))
     return integrand
 
 

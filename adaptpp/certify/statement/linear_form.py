@@ -101,7 +101,8 @@ def _require_scalar_and_linear(problem: Problem) -> None:
     traits = problem.traits
     faults = {
         "whose u has several components": bool(problem.shape),
-        "which is nonlinear": not traits.is_linear,
+        "which is nonlinear": not traits.has_linear_form,
+        "whose flux on the boundary is nonlinear": traits.has_boundary_law,
         "which has facet terms": traits.has_facet_terms,
         "whose flux law holds u": traits.law_holds_u,
         "which has a factor on div q": not traits.has_unit_divergence,
