@@ -155,7 +155,8 @@ class Binder:
         foreign = extract_type(expression, ufl.SpatialCoordinate) - {self.position}
         values = dict.fromkeys(foreign, self.position)
         for function in extract_coefficients(expression):
-            values[function] = self._function(function, name)
+            if isinstance(function, Function):  # and not the symbol u of a boundary law
+                values[function] = self._function(function, name)
         return self.domain.map.placed(ufl.replace(lifted(expression), values))
 
     def _function(self, function: Function, name: str) -> Expr:

@@ -53,13 +53,9 @@ class BoundaryLaw(BoundaryPart):
         """A law that is affine in a scalar u is a Robin condition, and gets all that those do."""
         binder = side.binder
         shape = side.layout.shape
-        # The binder would take a function for data, and a scalar constant for a number.
-        stand_in = Constant(np.ones(side.layout.components))
-        u = stand_in if shape else stand_in[0]
-        reader = LawReader(u, side.name, binder.parameters, side.layout.is_vector)
-        law = side.data(reader.read(condition.value, side.component))
         symbol = ufl.Coefficient(space_of(binder.domain.mesh, "DG", 0, shape))
-        law = ufl.replace(law, {stand_in: symbol if shape else ufl.as_vector([symbol])})
+        reader = LawReader(symbol, side.name, binder.parameters, side.layout.is_vector)
+        law = side.data(reader.read(condition.value, side.component))
 
         if symbol not in terms(law):
             return GivenFlux(side.name, side.facets, law, side.component)

@@ -1,9 +1,8 @@
 """Fluxes that depend on u, against roots of scalar equations and manufactured solutions."""
 
 from dataclasses import replace
-from math import e, log, pi
+from math import e, exp, log, pi
 
-import numpy as np
 import pytest
 import ufl
 from round_cases import script
@@ -81,8 +80,8 @@ def test_a_law_keeps_the_orders_and_goals_converge_twice_as_fast():
         assert rate(history, column) == pytest.approx(expected, abs=0.3), column
     truth = {"mean": (e - 1) * 2 * (e**0.5 - 1), "out": -e * 2 * (e**0.5 - 1)}
     for name, value in truth.items():
-        errors = (history[name] - value).abs()
-        assert (errors <= 2 * history[f"{name}_error"]).all()
+        errors = (history[f"goal_{name}"] - value).abs()
+        assert (errors <= 2 * history[f"goal_{name}_error"]).all()
         assert errors.iloc[-1] < 2e-8
 
 
@@ -109,10 +108,10 @@ def test_species_react_on_a_surface_and_their_adjoint_is_coupled():
     history = adapt(replace(case, goals={"m": Mean()}), degree=1, uniform=True, levels=4).history
     assert rate(history, "err_q_l2") == pytest.approx(2, abs=0.2)
     assert rate(history, "eta") == pytest.approx(2, abs=0.2)
-    history["missed"] = (history["m_1"] - (e - 1) * (1 - 1 / e)).abs()
-    assert (history["missed"] <= 2 * history["m_1_error"]).all()
+    history["missed"] = (history["goal_m_1"] - (e - 1) * (1 - 1 / e)).abs()
+    assert (history["missed"] <= 2 * history["goal_m_1_error"]).all()
     assert rate(history, "missed") > 3.3
-    assert rate(history, "m_1_error") > 2.7
+    assert rate(history, "goal_m_1_error") > 2.7
 
 
 def test_a_wall_with_friction_slows_a_flow():
@@ -160,11 +159,11 @@ def test_a_case_file_states_a_law_and_refuses_u_elsewhere(tmp_path):
     ("case", "error", "words"),
     [
         (slab("u2^2"), InputError, "u2"),
-        (slab(lambda x, u: np.exp(float(u))), InputError, "failed on x and u"),
+        (slab(lambda x, u: exp(u)), InputError, "failed on x and u"),
         (slab("sqrt(500 - u)"), SolveError, "flux on boundary 'right' is not finite"),
         (Case(user.Species(), SQUARE, boundary={"*": Flux("u^2")}), InputError, "u1, u2, u3"),
         (
-            Case(user.Species(0.0), SQUARE, boundary={"*": Flux(["u1", "u2", "-u1"])}),
+            Case(user.Species(rate=0.0), SQUARE, boundary={"*": Flux(["u1", "u2", "-u1"])}),
             InputError,
             "nothing fixes the level of component 3",
         ),
