@@ -63,3 +63,11 @@ def gradient(expression: Expr, dimension: int) -> Expr:
     if extract_domains(expression):
         return ufl.grad(expression)
     return ufl.zero(*expression.ufl_shape, dimension)
+
+
+class Symbol(ufl.Coefficient):
+    """An unknown function, in what users write. Asked for its value, as by math.exp(u), UFL's own
+    coefficient would recurse without end."""
+
+    def evaluate(self, *_arguments: Any, **_keywords: Any) -> None:
+        raise TypeError("an unknown function has no value")

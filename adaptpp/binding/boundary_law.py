@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 from ..backend.algebra import entries, from_entries, generic, is_affine, jacobian, terms
 from ..backend.local import space_of
 from ..backend.numbers import Number
+from ..backend.symbolic import Symbol
 from ..case.case import Flux
 from ..case.weights import has_rows, rows
 from ..data.identity import Map
@@ -53,7 +54,7 @@ class BoundaryLaw(BoundaryPart):
         """A law that is affine in a scalar u is a Robin condition, and gets all that those do."""
         binder = side.binder
         shape = side.layout.shape
-        symbol = ufl.Coefficient(space_of(binder.domain.mesh, "DG", 0, shape))
+        symbol = Symbol(space_of(binder.domain.mesh, "DG", 0, shape))
         reader = LawReader(symbol, side.name, binder.parameters, side.layout.is_vector)
         law = side.data(reader.read(condition.value, side.component))
 

@@ -10,7 +10,7 @@ from ufl.classes import ComplexValue, Grad
 from ufl.core.expr import Expr
 
 from ..backend.algebra import from_entries, terms, unit
-from ..backend.symbolic import expand, gradient
+from ..backend.symbolic import Symbol, expand, gradient
 from ..case.equation import Equation
 from ..case.exceptions import InputError
 
@@ -59,7 +59,7 @@ class WeakForm:
         element = FiniteElement("DG", self.mesh.ufl_cell(), 1)
         if shape:
             element = TensorElement(element, shape=shape)
-        return ufl.Coefficient(ufl.FunctionSpace(self.mesh, element))
+        return Symbol(ufl.FunctionSpace(self.mesh, element))
 
     def factor(self, test: Expr, state: dict[Expr, Expr] | None = None) -> Expr:
         """What multiplies p, v or the gradient of one, with `state` in place of the symbols."""
@@ -126,8 +126,5 @@ class WeakForm:
             if part.integral_type() == "cell":
                 cure = "Use a coefficient given by material."
             else:
-                cure = (
-                    "Give that tag a flux or Robin condition in the case. A term that is nonlinear "
-                    "in u cannot be given on a tag."
-                )
+                cure = 'Give that tag a flux in the case, which may depend on u: Flux("u^4").'
             raise InputError(f"{self.name}.form integrates over a tagged part. {cure}")

@@ -48,7 +48,7 @@ def cold_start(coupling: Coupling) -> np.ndarray:
     local = np.zeros(coupling.data.load.shape)
     levels = np.where(counts > 0, sums / np.maximum(counts, 1), 1.0)
     if coupling.laws:
-        for component in np.flatnonzero(counts == 0):
+        for component in np.flatnonzero(counts == 0).tolist():
             levels[component] = _balancing_level(coupling, levels, component)
     spaces.by_node(local)[...] = levels
     if problem.traits.law_is_affine:

@@ -82,7 +82,7 @@ def test_a_law_keeps_the_orders_and_goals_converge_twice_as_fast():
     for name, value in truth.items():
         errors = (history[f"goal_{name}"] - value).abs()
         assert (errors <= 2 * history[f"goal_{name}_error"]).all()
-        assert errors.iloc[-1] < 2e-8
+        assert rate(history.assign(missed=errors), "missed") > 4.5, name
 
 
 def test_a_pipe_radiates_alike_as_a_ring_and_as_a_body_of_revolution(tmp_path):
