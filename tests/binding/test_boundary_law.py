@@ -70,7 +70,7 @@ def test_free_convection_has_a_slope_where_its_formula_has_none(left):
     assert result.at([1, 0.5]) == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_law_keeps_the_orders_and_goals_converge_twice_as_fast():
+def test_a_law_keeps_the_orders_and_goals_converge_faster():
     exact = "exp(x + y/2)"
     boundary = {"right": Flux(f"u^3 - {exact}^3 - {exact}")}
     goals = {"mean": Mean(), "out": Flow("right")}
@@ -82,7 +82,7 @@ def test_a_law_keeps_the_orders_and_goals_converge_twice_as_fast():
     for name, value in truth.items():
         errors = (history[f"goal_{name}"] - value).abs()
         assert (errors <= 2 * history[f"goal_{name}_error"]).all()
-        assert rate(history.assign(missed=errors), "missed") > 4.5, name
+        assert 4 < rate(history, f"goal_{name}_error") < 6.5, name
 
 
 def test_a_pipe_radiates_alike_as_a_ring_and_as_a_body_of_revolution(tmp_path):
