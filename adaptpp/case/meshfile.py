@@ -1,6 +1,7 @@
 """A mesh file or a CAD file, with the choices that the file leaves open."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from math import inf
 from numbers import Integral, Real
 from os import PathLike
@@ -10,6 +11,12 @@ from .exceptions import InputError, unknown
 
 MODELS = (".step", ".stp", ".brep")
 CAD_ENDINGS = (".geo", *MODELS)
+DXF = (".dxf",)
+GEOJSON = (".geojson", ".json")
+ARRAY_OPTIONS = ("materials", "boundaries")
+CAD_OPTIONS = ("size", "order", "unit", "time_limit")
+SKETCH_OPTIONS = ("snap", "ignore", "file_unit")
+FILE_OPTIONS = ARRAY_OPTIONS + CAD_OPTIONS + SKETCH_OPTIONS
 UNITS = ("um", "mm", "cm", "m", "km", "inch", "ft")
 MAX_ORDER = 8
 MAX_SECONDS = 1e6
@@ -17,15 +24,19 @@ MAX_SECONDS = 1e6
 
 @dataclass(frozen=True)
 class MeshFile:
-    """A file to take the mesh from. Gmsh meshes a .geo script, a STEP file or a BREP file.
+    """A file to take the mesh from. Gmsh meshes a .geo script, STEP, BREP, DXF or GeoJSON.
 
     Args:
-        materials: The name of a mesh file's array that numbers its cells.
-        boundaries: The name of the array that numbers its facets.
+        materials: The name of a mesh file's array that numbers its cells, or of the property
+            that names the materials in GeoJSON.
+        boundaries: The name of the array that numbers its facets, or of the property for tags.
         size: The greatest size of a drawing's cells.
         order: The polynomial degree of its curved cells.
-        unit: The unit of length to which STEP files are converted.
+        unit: The unit of length to which STEP and DXF files are converted.
         time_limit: The seconds that Gmsh may take.
+        snap: The gaps and overlaps to close in DXF or GeoJSON, as a length in `unit`.
+        ignore: Its layers to leave out.
+        file_unit: The unit in which it is drawn, if it declares none or a wrong one.
     """
 
     path: str | PathLike[str]
@@ -36,20 +47,32 @@ class MeshFile:
     order: int | None = None
     unit: str | None = None
     time_limit: float | None = None
+    snap: float | None = None
+    ignore: Sequence[str] | None = field(default=None, hash=False)
+    file_unit: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | PathLike):
             raise InputError(f"a mesh file needs a path, not {str(self.path)[:60]!r}.")
-        if Path(self.path).suffix.lower() in CAD_ENDINGS:
-            self._refuse(("materials", "boundaries"), "mesh")
-        else:
-            self._refuse(("size", "order", "unit", "time_limit"), ".geo or CAD")
+        ending = Path(self.path).suffix.lower()
+        if ending in CAD_ENDINGS + DXF:
+            self._refuse(ARRAY_OPTIONS, "mesh")
+        elif ending not in GEOJSON:
+            self._refuse(CAD_OPTIONS, ".geo or CAD")
+        if ending not in DXF + GEOJSON:
+            self._refuse(SKETCH_OPTIONS, "DXF or GeoJSON")
         for key, name in (("materials", self.materials), ("boundaries", self.boundaries)):
             if not isinstance(name, str | None):
                 raise InputError(f"{key} must be the name of an array in the mesh file, in quotes.")
         check_meshing(self.size, self.order, self.time_limit)
-        if self.unit is not None and self.unit not in UNITS:
-            raise unknown("unit", self.unit, UNITS)
+        for unit in (self.unit, self.file_unit):
+            if unit is not None and unit not in UNITS:
+                raise unknown("unit", unit, UNITS)
+        if self.snap != 0 and not _is_between(self.snap, Real, 0, inf):
+            raise InputError(f"snap must be a length, such as 0.001, not {self.snap!r:.60}.")
+        is_list = isinstance(self.ignore, list | tuple | None)
+        if not is_list or not all(isinstance(name, str) for name in self.ignore or ()):
+            raise InputError('ignore must be a list of layers, such as ["frame", "axes"].')
 
     def _refuse(self, keys: tuple[str, ...], kind: str) -> None:
         for key in keys:

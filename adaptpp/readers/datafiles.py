@@ -6,11 +6,11 @@ from typing import Any
 from ..case.drawing import Drawing
 from ..case.exceptions import InputError
 from ..case.fields import CellData, Field, Raster
-from ..case.meshfile import MeshFile
+from ..case.meshfile import FILE_OPTIONS, MeshFile
 from ..case.shape import DIMENSIONS, Shape
 from .entries import table
 
-FILE_KEYS = ("file", "materials", "boundaries", "size", "order", "unit", "time_limit")
+FILE_KEYS = ("file", *FILE_OPTIONS)
 DRAWING_KEYS = ("draw", "size", "order", "time_limit")
 SHAPE_KEYS = ("shape", "n", "size", "origin")
 

@@ -60,7 +60,8 @@ def load_domain(
         source = MeshFile(source)
     if isinstance(source, MeshFile):
         arrays = on_first_rank(
-            COMM_WORLD, lambda: mesh_files.read(source, straighten(), as_released(), constants)
+            COMM_WORLD,
+            lambda: mesh_files.read(source, straighten(), as_released(), constants, conditions),
         )
         return distribute(arrays)
     raise InputError(

@@ -1,14 +1,15 @@
 """Mesh files: which reader takes which, and what to do with the formats that none takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ..case.exceptions import InputError
-from ..case.meshfile import CAD_ENDINGS, MeshFile
+from ..case.meshfile import CAD_ENDINGS, DXF, GEOJSON, MeshFile
 from ..mesh.arrays import MeshArrays
 from .assembly import assemble
 from .cad.models import mesh_model
 from .contents import Contents
+from .drawn.files import mesh_sketch
 from .formats import (
     abaqus,
     dolfin,
@@ -52,6 +53,7 @@ def read(
     straighten: bool = False,
     as_released: bool = False,
     constants: dict[str, float] | None = None,
+    conditions: Collection[str] = (),
 ) -> MeshArrays:
     path = Path(source.path)
     try:
@@ -59,6 +61,8 @@ def read(
             start = file.read(200)
         if path.suffix.lower() in CAD_ENDINGS:
             return mesh_model(source, as_released, constants)
+        if path.suffix.lower() in DXF + GEOJSON:
+            return mesh_sketch(source, conditions)
         contents = _contents(_reader_for(path, start), path)
         number_groups(contents, source)
         return assemble(contents, straighten)

@@ -29,6 +29,14 @@ def box_of(figure: Figure) -> np.ndarray:
     )
 
 
+def joined(occ: Any, parts: list[Entities]) -> list[list[Entities]]:
+    """Give the entities common facets. Each one of each list is replaced by its pieces."""
+    entities = [entity for own in parts for entity in own]
+    pieces = occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
+    remaining = iter(pieces)
+    return [[next(remaining) for _ in own] for own in parts]
+
+
 @dataclass(frozen=True)
 class Builder:
     """OpenCASCADE's accuracy is absolute, so a small drawing is built `scale` times larger."""

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...case.figures import Figure
-from .building import Builder, Entities, box_of
+from .building import Builder, Entities, box_of, joined
+from .nesting import unnested
 from .request import RefusalError, Request
 
 BOX_MARGIN = 1e-3  # of a box's size, for the arcs that bulge out of it
@@ -35,6 +36,8 @@ def draw(gmsh: Any, request: Request) -> list[str]:
     builder = Builder.of(model.occ, figures)
     gmsh.option.setNumber("Mesh.ScalingFactor", 1 / builder.scale)
     faults = _Faults(are_fatal=not request.path)
+    if request.path:
+        figures = unnested(model, builder, figures)
 
     visible = _visible_parts(builder, figures, faults)
     pieces = joined(model.occ, visible)
@@ -44,6 +47,10 @@ def draw(gmsh: Any, request: Request) -> list[str]:
         if figure.is_solid and own:
             materials[figure.name] += [tag for part in own for _, tag in part]
     bodies = [body for own in materials.values() for body in own]
+    if not bodies:
+        raise RefusalError(
+            "air covers all its materials. Draw the air beside them, or inside them."
+        )
     facets = _facets_of(model, dimension, bodies)
     touched = [
         _touched(model, figure, own, facets, faults)
@@ -55,14 +62,6 @@ def draw(gmsh: Any, request: Request) -> list[str]:
     _add_groups(model, dimension, materials)
     _add_groups(model, dimension - 1, tags)
     return faults.warnings
-
-
-def joined(occ: Any, parts: list[Entities]) -> list[list[Entities]]:
-    """Give the entities common facets. Each one of each list is replaced by its pieces."""
-    entities = [entity for own in parts for entity in own]
-    pieces = occ.fragment(entities, [])[1] if len(entities) > 1 else [entities]
-    remaining = iter(pieces)
-    return [[next(remaining) for _ in own] for own in parts]
 
 
 def _visible_parts(builder: Builder, figures: list[Figure], faults: _Faults) -> list[Entities]:
@@ -84,7 +83,7 @@ def _visible_parts(builder: Builder, figures: list[Figure], faults: _Faults) -> 
         parts[index], _ = builder.occ.cut(parts[index], tools, removeTool=False)
         if not parts[index]:
             faults.add(
-                f"{figure.title} is wholly covered by the shapes after it",
+                f"{figure.title} is wholly covered by other shapes",
                 "Move it further down the list, or remove it.",
             )
     return parts
@@ -111,7 +110,7 @@ def _touched(
     if not figure.is_sheet:
         own = _facets_of(model, figure.dimension, own)
     if own.isdisjoint(facets):
-        cure = "Draw air up to a solid, or under it, and before the air that it is not to cover."
+        cure = "Draw it up to a solid's edge, or under the solid."
         if figure.is_sheet:
             cure = "Draw it exactly along a solid's edge, or through a solid."
         faults.add(f"{figure.title} touches no solid", cure)

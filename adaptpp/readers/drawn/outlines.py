@@ -19,6 +19,8 @@ def place_of(point: complex) -> str:
 
 def without_repeats(corners: Corners, is_closed: bool) -> Corners:
     """Without edges of no length, such as that to a last point which repeats the first."""
+    if not corners:
+        return []
     points = np.array(corners)[:, :2]
     lengths = np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1)
     is_kept = lengths > ROUND_OFF * np.ptp(points, axis=0).max()

@@ -13,6 +13,7 @@ BY_GMSH = "Open it in Gmsh, and save it as .msh."
 BY_PARAVIEW = (
     "In ParaView, apply Tetrahedralize (after Merge Blocks, if it has any) and save as .vtu."
 )
+TO_GEOJSON = "Export it as GeoJSON, in a projected system."
 TETGEN_INPUT = ("the input of TetGen or Triangle", "Give the .ele file.")
 FACET_TABLE = ("a table of facets", "Give the .ele file beside it.")
 # What a file is, and what to do about it.
@@ -21,6 +22,9 @@ REFUSED = dict.fromkeys(
 ) | {
     ".iges": ("an IGES model", "Export it as STEP."),
     ".igs": ("an IGES model", "Export it as STEP."),
+    ".dwg": ("an AutoCAD drawing", "Save it as DXF."),
+    ".shp": ("a shapefile", TO_GEOJSON),
+    ".gpkg": ("a GeoPackage", TO_GEOJSON),
     ".poly": TETGEN_INPUT,
     ".smesh": TETGEN_INPUT,
     ".face": FACET_TABLE,

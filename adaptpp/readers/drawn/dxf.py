@@ -1,0 +1,238 @@
+"""The lines, arcs and hatches of a DXF file, by layer. ezdxf parses it."""
+
+import codecs
+import io
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ...case.exceptions import InputError, listed, warn
+from ...case.figures import Corners, Figure, circle
+from ...case.text import BYTE_ORDER_MARKS, plain_text
+from ..cad.step import METRES
+from .sketch import Sketch, read_bytes, warn_of_unused
+
+# The metres of each code of $INSUNITS. The last is the US survey foot.
+UNITS = {1: METRES["inch"], 2: METRES["ft"], 3: 1609.344, 4: 1e-3, 5: 1e-2, 6: 1.0, 7: 1e3}
+UNITS |= {8: 2.54e-8, 9: 2.54e-5, 10: 0.9144, 11: 1e-10, 12: 1e-9, 13: 1e-6, 14: 0.1, 15: 10.0}
+UNITS |= {16: 100.0, 21: 1200 / 3937}
+NOTES = ("TEXT", "MTEXT", "ATTDEF", "POINT", "LEADER", "MULTILEADER", "ACAD_TABLE", "TOLERANCE")
+NOTES_CURE = "They are notes, and bound nothing."
+CURVES_CURE = "If they are part of the body, turn them into lines and arcs in the plane of x and y."
+MAX_DEPTH = 32  # of blocks in blocks
+MAX_ENTITIES = 200_000
+FLAT = 1e-9
+AROUND_TEXT = 8  # the flag of a hatch's island that only keeps a label clear
+CONTROL_POINT = 16  # and that of a vertex that is not on its polyline
+
+
+class _UnusableError(Exception):
+    """The text says what the entity is."""
+
+
+def read(path: Path, ignored: Collection[str]) -> Sketch:
+    """All its figures are solid so far, and open ones may yet join to outlines."""
+    try:
+        import ezdxf
+    except ImportError:
+        raise InputError(
+            "reading DXF needs ezdxf. Install it with `python -m pip install ezdxf`."
+        ) from None
+    content = read_bytes(path)
+    text = plain_text(content)
+    try:
+        # ezdxf knows the code pages and the binary form, and not what an editor does to a file.
+        is_unicode = content.startswith((codecs.BOM_UTF8, *BYTE_ORDER_MARKS))
+        if is_unicode or (text.isascii() and not content.startswith(b"AutoCAD Binary")):
+            document = ezdxf.read(io.StringIO(text.lstrip()))
+        else:
+            document = ezdxf.readfile(path)
+        reader = _Reader(document, ignored)
+        reader.add(document.modelspace(), "0", 0)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file can raise any kind in ezdxf
+        raise InputError(
+            f"it is damaged, or is no DXF file ({str(error)[:120]}). Export it again."
+        ) from None
+    reader.warn()
+    # For a file without a header, ezdxf makes one up that says metres.
+    code = document.header.get("$INSUNITS") if "$INSUNITS" in text else None
+    return Sketch(reader.figures, list(reader.layers.values()), UNITS.get(code))
+
+
+class _Reader:
+    def __init__(self, document: Any, ignored: Collection[str]) -> None:
+        self.ignored = {name.casefold() for name in ignored}
+        hidden = [layer for layer in document.layers if layer.is_off() or layer.is_frozen()]
+        self.hidden = {_decoded(layer.dxf.name).casefold() for layer in hidden}
+        self.figures: list[Figure] = []
+        self.layers: dict[str, str] = {}  # DXF ignores the case of a name
+        self.notes: Counter[str] = Counter()
+        self.curves: Counter[str] = Counter()
+        self.unseen: set[str] = set()
+        self.count = 0
+
+    def add(self, entities: Iterable[Any], inherited: str, depth: int) -> None:
+        """What a block has on layer 0 is on the `inherited` layer of its insertion."""
+        for entity in entities:
+            self._count_one()
+            own = _decoded(entity.dxf.layer) if entity.dxf.is_supported("layer") else "0"
+            layer = inherited if own == "0" else own
+            layer = self.layers.setdefault(layer.casefold(), layer)
+            kind = entity.dxftype()
+            is_invisible = entity.dxf.is_supported("invisible") and entity.dxf.invisible
+            if layer.casefold() in self.ignored:
+                continue
+            if layer.casefold() in self.hidden or is_invisible:
+                self.unseen.add(layer)
+            elif kind == "INSERT":
+                self._insert(entity, layer, depth)
+            elif kind in NOTES or kind.endswith("DIMENSION"):
+                self.notes[f"{kind} on layer {layer!r}"] += 1
+            else:
+                self._draw(entity, layer)
+
+    def warn(self) -> None:
+        warn_of_unused(self.curves, CURVES_CURE)
+        warn_of_unused(self.notes, NOTES_CURE)
+        if self.unseen:
+            warn(
+                f"what is hidden or frozen on the layers {listed(sorted(self.unseen))} is left "
+                "out. To use it, show it in the CAD program."
+            )
+
+    def _count_one(self) -> None:
+        self.count += 1
+        if self.count > MAX_ENTITIES:
+            raise InputError(
+                f"it has more than {MAX_ENTITIES:,} entities. Export only the detail to solve."
+            )
+
+    def _insert(self, insert: Any, layer: str, depth: int) -> None:
+        def skip(entity: Any, _reason: str) -> None:
+            self.curves[f"{entity.dxftype()} in the block {insert.dxf.name!r}"] += 1
+
+        if depth > MAX_DEPTH:
+            raise InputError(f"the block {insert.dxf.name!r} contains itself. Explode it.")
+        if not insert.block():
+            self.curves[f"INSERT of the empty or external block {insert.dxf.name!r}"] += 1
+            return
+        for single in insert.multi_insert() if insert.mcount > 1 else [insert]:
+            self._count_one()
+            self.add(single.virtual_entities(skipped_entity_callback=skip), layer, depth + 1)
+
+    def _draw(self, entity: Any, layer: str) -> None:
+        kind = entity.dxftype()
+        try:
+            traces = list(_traces(entity))
+        except _UnusableError as error:
+            self.curves[f"{error} on layer {layer!r}"] += 1
+            return
+        if kind in ("LWPOLYLINE", "POLYLINE") and entity.has_width:
+            self.curves[f"width of a {kind} on layer {layer!r}"] += 1
+        group = self.count if kind in ("HATCH", "MPOLYGON", "SOLID", "TRACE") else 0
+        title = f"the {kind} on layer {layer!r}"
+        for corners, is_closed in traces:
+            form: Any = "polygon" if is_closed else "path"
+            self.figures.append(Figure(title, layer, True, form, corners, group=group))
+
+
+def _decoded(name: str) -> str:
+    from ezdxf.lldxf.encoding import decode_dxf_unicode
+
+    return decode_dxf_unicode(name).strip() or "0"
+
+
+def _traces(entity: Any) -> Iterator[tuple[Corners, bool]]:
+    """The corners of each of an entity's lines, and whether that is closed."""
+    kind = entity.dxftype()
+    own = entity.dxf
+    if kind == "LINE":
+        yield _level([own.start, own.end], kind), False
+    elif kind == "POLYLINE" and entity.is_3d_polyline:
+        yield _level([vertex.dxf.location for vertex in _vertices(entity)], kind), entity.is_closed
+    elif kind == "ELLIPSE" and math.isclose(own.ratio, 1, rel_tol=FLAT):
+        start = entity.start_point - own.center
+        angle = math.degrees(math.atan2(start.y, start.x))
+        span = math.degrees(own.end_param - own.start_param)
+        if _is_mirrored(entity):
+            angle -= span
+        yield _arc(own.center, start.magnitude, angle, angle + span)
+    else:
+        for corners, is_closed in _traces_in_own_plane(entity):
+            if _is_mirrored(entity):
+                corners = [[-x, y, -bulge] for x, y, bulge in corners]
+            yield corners, is_closed
+
+
+def _traces_in_own_plane(entity: Any) -> Iterator[tuple[Corners, bool]]:
+    kind = entity.dxftype()
+    own = entity.dxf
+    if kind == "LWPOLYLINE":
+        yield [list(map(float, point)) for point in entity.get_points("xyb")], entity.closed
+    elif kind == "POLYLINE" and entity.is_2d_polyline:
+        corners = [[*each.dxf.location.vec2, each.dxf.bulge] for each in _vertices(entity)]
+        yield corners, entity.is_closed
+    elif kind == "CIRCLE":
+        yield circle(own.center.x, own.center.y, own.radius), True
+    elif kind == "ARC":
+        yield _arc(own.center, own.radius, own.start_angle, own.end_angle)
+    elif kind in ("SOLID", "TRACE"):
+        yield [[point.x, point.y, 0.0] for point in entity.vertices()], True
+    elif kind in ("HATCH", "MPOLYGON"):
+        for boundary in entity.paths:
+            if not boundary.path_type_flags & AROUND_TEXT:
+                yield from _hatch_traces(boundary)
+    else:
+        raise _UnusableError(kind)
+
+
+def _hatch_traces(boundary: Any) -> Iterator[tuple[Corners, bool]]:
+    if hasattr(boundary, "vertices"):
+        yield [list(map(float, vertex)) for vertex in boundary.vertices], True
+        return
+    for edge in boundary.edges:
+        if edge.type.name == "LINE":
+            yield [[*edge.start, 0.0], [*edge.end, 0.0]], False
+        elif edge.type.name == "ARC":  # ezdxf has turned it anticlockwise
+            yield _arc(edge.center, edge.radius, edge.start_angle, edge.end_angle)
+        else:
+            raise _UnusableError(f"HATCH with {edge.type.name} edges")
+
+
+def _arc(centre: Any, radius: float, start: float, end: float) -> tuple[Corners, bool]:
+    """Anticlockwise between two angles in degrees. It has two halves, lest it nearly close."""
+    span = (end - start) % 360
+    if start != end and min(span, 360 - span) < 360 * FLAT:
+        return circle(centre.x, centre.y, radius), True
+    bulge = math.tan(math.radians(span) / 8)
+    angles = [math.radians(start + span * fraction) for fraction in (0, 0.5, 1)]
+    corners = [
+        [centre.x + radius * math.cos(angle), centre.y + radius * math.sin(angle), bulge]
+        for angle in angles
+    ]
+    return corners, False
+
+
+def _vertices(polyline: Any) -> list[Any]:
+    return [vertex for vertex in polyline.vertices if not vertex.dxf.flags & CONTROL_POINT]
+
+
+def _level(points: list[Any], kind: str) -> Corners:
+    """The corners of points that are all at one height."""
+    for point in points:
+        offset = point - points[0]
+        if abs(offset.z) > 1e-6 * offset.magnitude:
+            raise _UnusableError(f"tilted {kind}")
+    return [[point.x, point.y, 0.0] for point in points]
+
+
+def _is_mirrored(entity: Any) -> bool:
+    """An entity whose normal points down has its x reversed."""
+    normal = entity.dxf.extrusion
+    if math.hypot(normal.x, normal.y) > FLAT * abs(normal.z):
+        raise _UnusableError(f"tilted {entity.dxftype()}")
+    return normal.z < 0
