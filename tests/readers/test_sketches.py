@@ -193,6 +193,15 @@ def test_encodings_and_the_case_of_layers(tmp_path, form):
     assert adapt(case, levels=1).history["flux_Outside"].iloc[0] == close_to(1.5)
 
 
+@pytest.mark.parametrize("version", ["", "0 SECTION 2 HEADER 9 $ACADVER 1 AC1009 0 ENDSEC "])
+@pytest.mark.parametrize("start", ["8 wool", "100 AcDbEntity 8 wool 100 AcDbPolyline"])
+def test_a_file_from_a_short_script(tmp_path, version, start):
+    polyline = f"0 LWPOLYLINE {start} 90 3 70 1 10 0 20 0 10 2 20 0 10 0 20 3"
+    text = f"{version}0 SECTION 2 ENTITIES {polyline} 0 ENDSEC 0 EOF"
+    (tmp_path / "a.dxf").write_text(text.replace(" ", "\n"))
+    assert read(tmp_path / "a.dxf").materials == close_to({"wool": 3})
+
+
 def test_what_is_not_used_is_listed(sheet):
     sheet.outline("a", box(0, 0, 4, 4))
     sheet.outline("twin", box(0, 0, 4, 4))

@@ -62,10 +62,10 @@ def _of_layer(paths: list[Figure], is_tag: bool) -> list[Figure]:
     title = first.title if len(lines) == 1 or first.group else f"the line of {first.name!r}"
     figures = []
     for chain in _chains(lines, 0.0):
-        kind = "polygon" if chain.is_closed else "path"
-        figures.append(Figure(title, first.name, chain.is_closed, kind, chain.corners))
+        figure = replace(first, title=title, points=chain.corners, is_solid=chain.is_closed)
+        figures.append(replace(figure, kind="polygon") if chain.is_closed else figure)
     _refuse_hairs([figure.points for figure in figures if not figure.is_solid], first.name)
-    return [replace(figure, group=first.group) for figure in figures]
+    return figures
 
 
 def _refuse_hairs(lines: list[Corners], name: str) -> None:

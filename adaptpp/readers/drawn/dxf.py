@@ -1,18 +1,17 @@
 """The lines, arcs and hatches of a DXF file, by layer. ezdxf parses it."""
 
-import codecs
-import io
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...case.exceptions import InputError, listed, warn
 from ...case.figures import Corners, Figure, circle
-from ...case.text import BYTE_ORDER_MARKS, plain_text
 from ..cad.step import METRES
-from .sketch import Sketch, read_bytes, warn_of_unused
+from .dxf_document import load
+from .sketch import Sketch, warn_of_unused
 
 # The metres of each code of $INSUNITS. The last is the US survey foot.
 UNITS = {1: METRES["inch"], 2: METRES["ft"], 3: 1609.344, 4: 1e-3, 5: 1e-2, 6: 1.0, 7: 1e3}
@@ -35,20 +34,7 @@ class _UnusableError(Exception):
 def read(path: Path, ignored: Collection[str]) -> Sketch:
     """All its figures are solid so far, and open ones may yet join to outlines."""
     try:
-        import ezdxf
-    except ImportError:
-        raise InputError(
-            "reading DXF needs ezdxf. Install it with `python -m pip install ezdxf`."
-        ) from None
-    content = read_bytes(path)
-    text = plain_text(content)
-    try:
-        # ezdxf knows the code pages and the binary form, and not what an editor does to a file.
-        is_unicode = content.startswith((codecs.BOM_UTF8, *BYTE_ORDER_MARKS))
-        if is_unicode or (text.isascii() and not content.startswith(b"AutoCAD Binary")):
-            document = ezdxf.read(io.StringIO(text.lstrip()))
-        else:
-            document = ezdxf.readfile(path)
+        document = load(path)
         reader = _Reader(document, ignored)
         reader.add(document.modelspace(), "0", 0)
     except InputError:
@@ -58,9 +44,8 @@ def read(path: Path, ignored: Collection[str]) -> Sketch:
             f"it is damaged, or is no DXF file ({str(error)[:120]}). Export it again."
         ) from None
     reader.warn()
-    # For a file without a header, ezdxf makes one up that says metres.
-    code = document.header.get("$INSUNITS") if "$INSUNITS" in text else None
-    return Sketch(reader.figures, list(reader.layers.values()), UNITS.get(code))
+    metres = UNITS.get(document.header.get("$INSUNITS"))
+    return Sketch(reader.figures, list(reader.layers.values()), metres)
 
 
 class _Reader:
@@ -136,8 +121,8 @@ class _Reader:
         group = self.count if kind in ("HATCH", "MPOLYGON", "SOLID", "TRACE") else 0
         title = f"the {kind} on layer {layer!r}"
         for corners, is_closed in traces:
-            form: Any = "polygon" if is_closed else "path"
-            self.figures.append(Figure(title, layer, True, form, corners, group=group))
+            figure = Figure(title, layer, True, "path", corners, group=group)
+            self.figures.append(replace(figure, kind="polygon") if is_closed else figure)
 
 
 def _decoded(name: str) -> str:
