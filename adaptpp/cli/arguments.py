@@ -43,6 +43,8 @@ def command_parser() -> argparse.ArgumentParser:
     _add_method(check)
     info = command("info", "show the cells, parts, tags and data of a mesh or a case")
     info.add_argument("target", metavar="FILE", help=f"a mesh file; or a case: {CASE_HELP}")
+    info.add_argument("--picture", metavar="FILE.png", help="also draw the materials and the tags")
+    _add_set(info)
     plot = command("plot", "draw the pictures and the report of a run again")
     plot.add_argument("target", metavar="DIR", help="the output folder of the run")
     command("list", "show the plugins and the built-in cases")
@@ -54,6 +56,10 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
         "--degree", type=_degree, metavar="P", help="of the flux (1), or auto to suit the tolerance"
     )
     parser.add_argument("--family", type=str.upper, choices=CHOICES["family"], help="(BDM)")
+    _add_set(parser)
+
+
+def _add_set(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         type=_assignment,

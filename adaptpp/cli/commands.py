@@ -97,10 +97,11 @@ def _check(target: str, given: dict[str, Any]) -> int:
     return 0 if passed else 1
 
 
-def _info(target: str, _given: dict[str, Any]) -> int:
+def _info(target: str, given: dict[str, Any]) -> int:
     from ..output.summary import info
 
-    summary = info(target)
+    source = with_parameters(load_case(target), dict(given["set"])) if "set" in given else target
+    summary = info(source, picture=given.get("picture"))
     if COMM.rank == 0:
         print(summary)
     return 0

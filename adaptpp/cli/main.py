@@ -39,7 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _check_options(given: dict[str, Any]) -> None:
-    options = {name: value for name, value in given.items() if name not in ("probe", "set")}
+    options = {
+        name: value for name, value in given.items() if name not in ("picture", "probe", "set")
+    }
     options.setdefault("output", "")  # the default folder is chosen later
     Options(**options)
 

@@ -1,5 +1,6 @@
 """What was read from a mesh or a case."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from os import PathLike
@@ -12,12 +13,14 @@ from ..backend.parallel import total
 from ..case.case import Case
 from ..case.fields import CellData, Raster
 from ..mesh.arrays import Model, place
+from ..mesh.domain import Domain
 from ..mesh.measures import extent, measures
 from ..mesh.parts import connected_parts
 from ..mesh.tags import UNTAGGED, Tags
 from ..readers.cases import load_case
 from ..readers.domains import case_domain, load_domain
 from .description import raster_title
+from .group_picture import picture_path, write_picture
 
 MAX_PARTS = 20
 NO_TAG = "(none)"
@@ -87,12 +90,26 @@ class Info:
         return rows
 
 
-def info(source: Any) -> Info:
-    """The cells, parts, tags and data of a mesh or a case, given as `Case` or `adapt` takes it."""
+def info(source: Any, *, picture: str | PathLike[str] | None = None) -> Info:
+    """The cells, parts, tags and data of a mesh or a case, given as `Case` or `adapt` takes it.
+
+    Args:
+        picture: A PNG file in which to draw the materials and the tags.
+    """
+    path = None if picture is None else picture_path(picture)
     if _names_a_case(source):
         source = load_case(source)
     case = source if isinstance(source, Case) else None
     domain = case_domain(case) if case else load_domain(source)
+    summary = _info_of(domain, case)
+    if path is not None:
+        tag_sizes = Counter(summary.boundaries)
+        tag_sizes.update(summary.interior)
+        write_picture(path, domain, {tag: size for tag, size in tag_sizes.items() if tag != NO_TAG})
+    return summary
+
+
+def _info_of(domain: Domain, case: Case | None) -> Info:
     comm = domain.mesh.comm
     geometry = domain.geometry
     exterior = domain.exterior

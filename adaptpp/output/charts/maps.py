@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Colormap, LogNorm, Normalize, to_rgba_array
-from matplotlib.patches import Patch
+from matplotlib.colors import Colormap, LogNorm, Normalize
 
-from ..painting.paint import ETA, MATERIAL, Painting, lengths
+from ..painting.paint import ETA, Painting, lengths
 from ..painting.views import HALF, TALL, WIDE, room_for, round_step
 from . import shading
-from .colours import FIELD, HEAT, SERIES
+from .colours import FIELD, HEAT
 from .frames import Points, add_colour_bar, framed, mark_points
-from .panel import Page, Panel, printable
+from .groups import materials_panel
+from .panel import Page, Panel
 from .streamlines import arrowhead, streamlines
 
 COLUMNS = {WIDE: 1, HALF: 2, TALL: 4}
@@ -128,20 +128,11 @@ def _mesh(painting: Painting) -> Panel:
 
 
 def _materials(painting: Painting, names: Names) -> Panel:
-    tints = (1 + to_rgba_array(SERIES)[:, :3]) / 2
-    indices = painting.layers[MATERIAL].astype(int) % len(tints)
-    panel = framed("materials", (255 * tints).astype(np.uint8).take(indices, axis=0), painting)
-    materials = painting.survey.materials
-    entries = []
-    for material, tint in zip(materials, tints, strict=False):
+    titles = []
+    for material in painting.survey.materials:
         number = f"{material:.0f}"
-        name = names.materials.get(number, "(none)" if material == -1 else number)
-        # The space keeps Matplotlib from leaving out a name that starts with an underscore.
-        entries.append(Patch(color=tint, label=" " + printable(name)))
-    if len(materials) > len(tints):
-        entries[-1] = Patch(color="none", label=f" and {len(materials) - len(tints) + 1} more")
-    panel.legend(handles=entries, handlelength=1.2, handletextpad=0.3)
-    return panel
+        titles.append(names.materials.get(number, "(none)" if material == -1 else number))
+    return materials_panel(painting, titles)
 
 
 def _logarithmic(least: float, greatest: float) -> LogNorm:
