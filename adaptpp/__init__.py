@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from .case.fields import CellData as CellData
     from .case.fields import Field as Field
     from .case.fields import Raster as Raster
+    from .case.forces import Pressure as Pressure
+    from .case.forces import Traction as Traction
     from .case.goals import Flow as Flow
     from .case.goals import Mean as Mean
     from .case.meshfile import MeshFile as MeshFile
@@ -52,6 +54,7 @@ _HOMES = {
     "InputError": "case.exceptions",
     "Mean": "case.goals",
     "MeshFile": "case.meshfile",
+    "Pressure": "case.forces",
     "Ramps": "case.schedules",
     "Raster": "case.fields",
     "Result": "result",
@@ -61,6 +64,7 @@ _HOMES = {
     "Steps": "case.schedules",
     "Time": "case.time",
     "TotalFlux": "case.case",
+    "Traction": "case.forces",
     "Well": "case.case",
     "adapt": "loop",
     "each_level": "loop",

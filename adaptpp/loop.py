@@ -75,7 +75,7 @@ class SteadyLevels(Route):
 
         problem = problem.with_conductor_values(solution.conductor_values)
         problem = with_tangent(problem, solution.q, solution.u)
-        post = postprocess(solution.q, solution.u, problem)
+        post = postprocess(solution.q, solution.u, problem, solution.rotation)
         indicators = estimate(problem, solution, post)
         unresolved_data = oscillation(problem, solution, post, indicators)
         estimated = Estimated(problem, solution, post, indicators, unresolved_data)

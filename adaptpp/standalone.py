@@ -95,6 +95,11 @@ def _problem(q_h: Function, u_h: Function, diffusion: Field, boundary: Any) -> P
     if mesh.coordinates.ufl_element().embedded_superdegree > 1:
         raise InputError("the mesh has curved cells, which only `adapt` takes. Use a straight one.")
     problem = bind(case, load_domain(mesh).straight(), allow_functions=True)
+    if problem.layout.is_symmetric:
+        raise InputError(
+            f"{type(equation).__name__} is symmetric, so q_h and u_h do not give the rotation. "
+            "Use `adapt` or `each_level`."
+        )
     if problem.shape != u_h.ufl_shape:
         raise InputError(
             f"u_h has the shape {u_h.ufl_shape}, and {type(equation).__name__} needs "

@@ -3,6 +3,7 @@
 from .advection_diffusion import AdvectionDiffusion
 from .axisymmetric import Axisymmetric
 from .darcy import Darcy
+from .elasticity import Elasticity
 from .forchheimer import Forchheimer
 from .poisson import Poisson
 from .reaction import Reaction
@@ -12,6 +13,7 @@ __all__ = [
     "AdvectionDiffusion",
     "Axisymmetric",
     "Darcy",
+    "Elasticity",
     "Forchheimer",
     "Poisson",
     "Reaction",

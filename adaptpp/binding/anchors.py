@@ -10,6 +10,7 @@ from ..data.simplices import Simplices
 from ..mesh.parts import Parts, connected_parts
 from .boundary_law import laws_among
 from .problem import Problem
+from .supports import require_supports
 
 
 def require_anchors(problem: Problem) -> None:
@@ -18,6 +19,8 @@ def require_anchors(problem: Problem) -> None:
     A mesh of one part may have a free constant: its solution then has mean zero. Collective.
     """
     parts = connected_parts(problem.domain)
+    if problem.layout.is_symmetric:
+        require_supports(problem, parts)
     if len(parts) == 1:
         return
     has_species = problem.layout.has_species

@@ -8,7 +8,7 @@ from ufl.core.expr import Expr
 from ..backend.algebra import terms
 from ..backend.symbolic import gradient
 from ..case.case import Case
-from ..case.equation import Equation
+from ..case.equation import Equation, words
 from ..case.exceptions import InputError
 from ..case.weights import weighted
 from ..mesh.domain import Domain
@@ -21,6 +21,7 @@ from .loads import Loads
 from .pde import PDE
 from .problem import Problem
 from .products import check_products
+from .solids import check_solid
 from .tangent import with_tangent
 from .total_flux import with_spread_totals
 from .wells import with_wells
@@ -50,6 +51,7 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
     pde = PDE.of(_in_ufl(case.equation, binder), geometry, layout)
     check_products(pde.balance.law, domain, binder.conforming)
     _warn_of_means_on_the_boundary(pde)
+    check_solid(case, pde, layout)
     exact = None
     exact_flux = None
     if case.exact is not None:
@@ -59,7 +61,7 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
         source = pde.balance(exact_flux, exact)
     else:
         source = binder.shaped(0 if case.source is None else case.source, "source", layout.shape)
-    conditions = boundary_parts(case, binder, layout, exact, exact_flux)
+    conditions = boundary_parts(case, binder.for_boundary(), layout, exact, exact_flux)
     return Problem(
         case=case,
         domain=domain,
@@ -75,11 +77,12 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
 
 
 def _in_ufl(equation: Equation, binder: Binder) -> Equation:
-    """The plugin with its fields bound. Its switches, and fields that are None, stay."""
+    """The plugin with its fields bound. Its switches and words, and fields that are None, stay."""
     bound = {"diffusion": binder.diffusion(equation.diffusion, equation.components)}
+    others = ("diffusion", "components", *words(equation))
     for field in fields(equation):
         value = getattr(equation, field.name)
-        if field.name not in ("diffusion", "components") and not isinstance(value, bool | None):
+        if field.name not in others and not isinstance(value, bool | None):
             bound[field.name] = binder.bind(value, field.name)
     return with_fields(equation, **bound)
 
@@ -105,6 +108,11 @@ def _exact_flux(case: Case, binder: Binder, pde: PDE, exact: Expr) -> Expr:
     slope = gradient(exact, pde.balance.dimension)
     if case.exact_flux is not None:
         return binder.shaped(case.exact_flux, "exact_flux", slope.ufl_shape)
+    if law.is_symmetric and pde.has_pressure:
+        raise InputError(
+            "the solid is incompressible, so exact does not give its pressure. Add exact_flux, "
+            "which is minus the stress."
+        )
     if law.is_fickian or (pde.has_pressure and law.is_affine):
         return -weighted(slope, pde.diffusion.given)
     if not law.is_affine:

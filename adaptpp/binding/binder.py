@@ -1,6 +1,7 @@
 """From a user's field to UFL on a domain."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -40,6 +41,7 @@ class Binder:
 
     Attributes:
         transfers: The names of the fields that hold functions from another mesh.
+        has_normal: Whether fields may use the outward normal.
     """
 
     def __init__(
@@ -50,7 +52,14 @@ class Binder:
         self.parameters = parameters or {}
         self.position = ufl.SpatialCoordinate(domain.mesh)
         self.transfers: list[str] = []
+        self.has_normal = False
         self._moved: dict[Function, Expr] = {}
+
+    def for_boundary(self) -> "Binder":
+        """One for boundary data, which shares what it transfers with this one."""
+        binder = copy(self)
+        binder.has_normal = True
+        return binder
 
     @cached_property
     def _parameter_values(self) -> ParameterValues:
@@ -152,6 +161,11 @@ class Binder:
     def _expression(self, expression: Expr, name: str) -> Expr:
         if has_type(expression, ComplexValue):
             raise InputError(f"{name} is complex. Give a real field.")
+        if not self.has_normal and has_type(expression, ufl.FacetNormal):
+            raise InputError(
+                f"{name} uses the normal, which exists only on the boundary. Use nx, ny and nz "
+                "only in boundary conditions."
+            )
         foreign = extract_type(expression, ufl.SpatialCoordinate) - {self.position}
         values = dict.fromkeys(foreign, self.position)
         for function in extract_coefficients(expression):

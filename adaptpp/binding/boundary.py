@@ -17,6 +17,7 @@ from ..mesh.slits import slit
 from .binder import Binder, assign, uncovered
 from .boundary_law import BoundaryLaw, with_joined_laws
 from .conditions import KINDS, BoundaryPart
+from .forces import FORCES
 from .layout import Layout
 from .side import Side
 
@@ -70,7 +71,8 @@ def _facets_by_key(domain: Domain, keys: list[Any]) -> Iterator[tuple[Any, Simpl
 
 
 def _read(condition: Condition, side: Side) -> BoundaryPart:
-    kind = next(kind for stated, kind in KINDS.items() if isinstance(condition, stated))
+    kinds = KINDS | FORCES
+    kind = next(kind for stated, kind in kinds.items() if isinstance(condition, stated))
     if is_law(condition, side.binder.parameters):
         kind = BoundaryLaw
     part = kind.read(condition, side)
@@ -79,9 +81,9 @@ def _read(condition: Condition, side: Side) -> BoundaryPart:
 
 def _read_by_component(conditions: Sequence[Condition], side: Side) -> list[BoundaryPart]:
     layout = side.layout
-    if not layout.has_species or len(conditions) != layout.components:
+    if not layout.shape or len(conditions) != layout.components:
         cure = "Give one."
-        if layout.has_species:
+        if layout.shape:
             cure = f"Give one, or one for each of the {layout.components} components."
         raise InputError(f"{side.name} has a list of {len(conditions)} condition(s). {cure}")
     parts = []

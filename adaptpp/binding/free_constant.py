@@ -13,12 +13,14 @@ from .pde import PDE
 
 def has_free_constant(pde: PDE, layout: Layout, conditions: Sequence[BoundaryPart]) -> bool:
     """Whether each component of u has one. If only some have, the problem is refused."""
-    anchors = [part for part in conditions if _fixes_level(part)]
+    if layout.is_symmetric:
+        return False  # it has rigid motions instead
+    anchors = [part for part in conditions if fixes_level(part)]
     free = []
     for component in range(layout.components):
         is_anchored = any(part.concerns(component) for part in anchors)
         is_anchored |= any(law.reads(component) for law in laws_among(conditions))
-        if not is_anchored and _ignores_level(pde, component):
+        if not is_anchored and ignores_level(pde, component):
             free.append(component)
     if not free:
         return False
@@ -32,13 +34,14 @@ def has_free_constant(pde: PDE, layout: Layout, conditions: Sequence[BoundaryPar
     )
 
 
-def _fixes_level(part: BoundaryPart) -> bool:
+def fixes_level(part: BoundaryPart) -> bool:
+    """Whether the condition changes when a constant is added to the components it concerns."""
     if part.has_given_value:
         return True
     return part.transfer is not None and not vanishes(part.transfer, part.facets)
 
 
-def _ignores_level(pde: PDE, component: int) -> bool:
+def ignores_level(pde: PDE, component: int) -> bool:
     """Whether the balance stays the same when a constant is added to this component."""
     balance = pde.balance
     cells = pde.map.geometry.cells

@@ -1,61 +1,58 @@
 """The estimator's weights for any flux law: the inverse of its tangent, K = (-dG/dq)^-1.
 
 For q = -A grad u, with or without terms that are free of q, that is A itself. Any other K is taken
-constant on each cell, from the mean of the tangent.
+constant on each cell, from the mean of the tangent. For a vector u it is one modulus.
 """
 
 from dataclasses import replace
 
 import numpy as np
 import ufl
+from firedrake import Constant
 from ufl.core.expr import Expr
 
-from ..backend.algebra import from_entries, is_zero, terms
+from ..backend.algebra import from_entries, terms
 from ..backend.local import cell_integrals, piecewise_constant
-from ..case.weights import for_each_row, has_rows, inverse, rows
-from .binder import as_matrix
+from .diffusion import Diffusion, enclose_diffusion
 from .diffusivities import enclose_rows, mixing
+from .moduli import FLATTEST, RULE, require_stable, shear_moduli
 from .problem import Problem
-
-RULE = 4
-FLATTEST = 1e-12  # the least ratio of two eigenvalues in one cell
 
 
 def with_tangent(problem: Problem, q: Expr = None, u: Expr = None) -> Problem:
     """The problem with the tangent K of its flux law at (q, u), which then weights the norms.
 
-    It does nothing for q = -A grad u. Without q and u, only a K that is free of them is taken.
+    It does nothing if that is A. Without q and u, only a K that is free of them is taken.
     """
     physical = problem.physical
     law = physical.law
-    if physical.tangent is not None or law.is_fickian:
+    if physical.tangent is not None or (law.has_tangent_a and not law.is_symmetric):
         return problem
-    resistance = _own_blocks(physical)
-    if is_zero(resistance - _fickian_blocks(physical), law.unknowns):
-        return problem
+    resistance = _resistance(physical)
     if q is not None:
         resistance = ufl.replace(resistance, {law.q: problem.flux(q), law.u: u})
     elif not terms(resistance).isdisjoint(law.unknowns):
-        return problem
-    tangent = piecewise_constant(problem.mesh, _inverted(physical, resistance))
-    diffusion = enclose_rows(tangent, problem.geometry.cells)
-    # A cell on which A is rough leaves as much of its flux uncertain as before.
-    certain = np.maximum(1 - mixing(physical.diffusion), FLATTEST)
-    mean = (diffusion.mean.T / certain).T
-    diffusion = replace(diffusion, mean=mean, rough=physical.diffusion.rough)
-    return problem.with_pde(replace(physical.pde, diffusion=diffusion, tangent=tangent))
+        return _with_modulus_at_rest(problem, resistance) if law.is_symmetric else problem
+    elif law.is_symmetric:
+        require_stable(physical, resistance)
+    diffusion = _inverse(physical, resistance)
+    return problem.with_pde(replace(physical.pde, diffusion=diffusion, tangent=diffusion.given))
 
 
-def _own_blocks(problem: Problem) -> Expr:
-    """Each component's block of -dG/dq.
+def _with_modulus_at_rest(problem: Problem, resistance: Expr) -> Problem:
+    """The solve of a nonlinear solid needs the scale of its stresses before it has any."""
+    physical = problem.physical
+    at_rest = {symbol: Constant(np.zeros(symbol.ufl_shape)) for symbol in physical.law.unknowns}
+    diffusion = _inverse(physical, ufl.replace(resistance, at_rest))
+    return problem.with_pde(replace(physical.pde, diffusion=diffusion))
 
-    For a vector u it is the resistance to shear alone, as that to a pressure may be zero.
-    """
+
+def _resistance(problem: Problem) -> Expr:
+    """-dG/dq for a vector u, and otherwise each component's own block of it."""
     matrix = problem.law.resistance
-    dimension = problem.dimension
     if problem.layout.is_vector:
-        positions = [row * dimension + axis for row, axis in _shears(dimension)]
-        return ufl.as_vector([matrix[position][position] for position in positions])
+        return ufl.as_matrix(matrix)
+    dimension = problem.dimension
     entries = []
     for component, i, j in np.ndindex(problem.layout.components, dimension, dimension):
         first = component * dimension
@@ -63,25 +60,31 @@ def _own_blocks(problem: Problem) -> Expr:
     return from_entries(entries, (*problem.shape, dimension, dimension))
 
 
-def _fickian_blocks(problem: Problem) -> Expr:
-    """What `_own_blocks` would be for q = -A grad u."""
-    dimension = problem.dimension
-    resistance = inverse(problem.equation.diffusion)
-    resistance = for_each_row(lambda row: as_matrix(row, dimension), resistance)
-    if not problem.shape:
-        return resistance
-    blocks = rows(resistance) if has_rows(resistance) else [resistance] * problem.layout.components
+def _inverse(problem: Problem, resistance: Expr) -> Diffusion:
+    """K on each cell, with its bounds."""
     if problem.layout.is_vector:
-        return ufl.as_vector([blocks[row][axis, axis] for row, axis in _shears(dimension)])
-    return ufl.as_tensor(blocks)
+        values = shear_moduli(problem, resistance)
+    else:
+        values = _inverted_blocks(problem, resistance)
+    diffusion = enclose_rows(piecewise_constant(problem.mesh, values), problem.geometry.cells)
+    # A cell on which the coefficients are rough leaves as much of its flux uncertain as before.
+    stated = _stated_coefficient(problem)
+    certain = np.maximum(1 - mixing(stated), FLATTEST)
+    return replace(diffusion, mean=(diffusion.mean.T / certain).T, rough=stated.rough)
 
 
-def _shears(dimension: int) -> list[tuple[int, int]]:
-    """An entry off the diagonal in each row of q."""
-    return [(row, (row + 1) % dimension) for row in range(dimension)]
+def _stated_coefficient(problem: Problem) -> Diffusion:
+    """A, or the shear modulus of a linear solid whose fields have been averaged on some cells."""
+    law = problem.balance.law
+    if not law.is_symmetric or law is problem.law:
+        return problem.diffusion
+    compliance = 2 * law.resistance[1][1]
+    if not terms(compliance).isdisjoint(law.unknowns):
+        return problem.diffusion
+    return enclose_diffusion(1 / compliance, problem.geometry.cells)
 
 
-def _inverted(problem: Problem, resistance: Expr) -> np.ndarray:
+def _inverted_blocks(problem: Problem, resistance: Expr) -> np.ndarray:
     """The inverse of each block's mean on each cell, made symmetric and positive.
 
     Where the law degenerates on a whole cell, as a power law does at rest, A stands in.

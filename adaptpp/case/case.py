@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from .equation import Equation
+from .equation import Equation, check_words
 from .exceptions import InputError
 from .fields import Field
+from .forces import Pressure, Traction
 from .goals import Goal, check_goals
 from .limits import MAX_PARAMETERS, MAX_WELLS, require_at_most
 from .places import require_point, require_probes, require_radius
@@ -46,7 +47,7 @@ class TotalFlux:
     value: Field = 0.0
 
 
-Condition = Dirichlet | Flux | Robin | TotalFlux
+Condition = Dirichlet | Flux | Robin | TotalFlux | Traction | Pressure
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ class Case:
             raise InputError(
                 f"a case needs an instance of an Equation, such as Poisson(), not {self.equation}."
             )
+        check_words(self.equation)
         _check_boundary(self.boundary)
         require_probes(self.probes)
         _check_parameters(self.parameters)
@@ -119,8 +121,8 @@ def _check_boundary(boundary: Any) -> None:
         conditions = given if isinstance(given, list | tuple) else [given]
         if not conditions or not all(isinstance(condition, Condition) for condition in conditions):
             raise InputError(
-                f"boundary {tag!r} is {given!r}. Use Dirichlet(...), Flux(...), Robin(...) or "
-                "TotalFlux(...)."
+                f"boundary {tag!r} is {given!r}. Use Dirichlet(...), Flux(...), Robin(...), "
+                "TotalFlux(...), Traction(...) or Pressure(...)."
             )
 
 

@@ -1,11 +1,12 @@
 """The base class of PDE plugins."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, fields
+from typing import ClassVar, Literal, get_args, get_origin
 
 from ufl import Form, div, dx, inner
 from ufl.core.expr import Expr
 
+from .exceptions import unknown
 from .fields import Field
 from .weights import inverse, weighted
 
@@ -21,6 +22,10 @@ class Equation:
 
     vector: ClassVar[bool] = False
     """Whether u is a vector. Then q is a tensor with a row for each component."""
+
+    # It has no annotation, which would move a plugin's own field of this name to the front.
+    symmetric = False
+    """With `vector`: q is minus a symmetric stress, and `gradient` gives the symmetric gradient."""
 
     components: ClassVar[int | None] = None
     """The number of coupled species in u. Each has a row of q, and may have its own diffusion and
@@ -48,3 +53,25 @@ class Equation:
     def outputs(self, q: Expr, u: Expr) -> dict[str, Expr]:
         """Further fields for the ParaView files, by name."""
         return {}
+
+
+def is_symmetric(equation: Equation) -> bool:
+    """Whether the plugin sets the flag. A field of that name is the plugin's own affair."""
+    is_field = any(field.name == "symmetric" for field in fields(equation))
+    return bool(equation.vector) and not is_field and equation.symmetric is True
+
+
+def words(plugin: Equation | type[Equation]) -> dict[str, tuple[str, ...]]:
+    """The choices of each field that is annotated as a Literal of words. It is no formula."""
+    found = {}
+    for field in fields(plugin):
+        choices = get_args(field.type) if get_origin(field.type) is Literal else ()
+        if choices and all(isinstance(choice, str) for choice in choices):
+            found[field.name] = choices
+    return found
+
+
+def check_words(equation: Equation) -> None:
+    for name, choices in words(equation).items():
+        if getattr(equation, name) not in choices:
+            raise unknown(name, getattr(equation, name), choices)

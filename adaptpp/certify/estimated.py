@@ -32,7 +32,7 @@ def estimate_solution(problem: Problem, solution: Solution) -> Estimated:
     """Pass a solution through the paper's stages. Collective."""
     problem = problem.with_conductor_values(solution.conductor_values)
     problem = with_tangent(problem, solution.q, solution.u)
-    post = postprocess(solution.q, solution.u, problem)
+    post = postprocess(solution.q, solution.u, problem, solution.rotation)
     indicators = estimate(problem, solution, post)
     unresolved_data = oscillation(problem, solution, post, indicators)
     return Estimated(problem, solution, post, indicators, unresolved_data)

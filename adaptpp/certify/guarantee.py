@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+from ufl import FacetNormal
+from ufl.algorithms.analysis import has_type
+
 from ..backend.parallel import anywhere, root_of_total
 from ..binding.conditions import BoundaryPart
 from ..binding.problem import Problem
@@ -27,6 +30,9 @@ def check_hypotheses(problem: Problem, statement: Statement, family: str) -> Con
         raise NoBoundError("it is not proved for HDG")
     if problem.caveats:
         raise NoBoundError(problem.caveats[0])
+    for part in problem.physical.conditions:
+        if part.has_given_value and has_type(part.value, FacetNormal):
+            raise NoBoundError(f"the value on {part.name} uses the normal, which jumps at corners")
     check_axis(statement)
     ranges = coefficient_ranges(statement)
     check_velocity(statement)

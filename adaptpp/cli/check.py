@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import ufl
 from ufl.core.expr import Expr
 
 from ..backend.parallel import largest
@@ -36,6 +37,7 @@ WRONG_FLUX = (
     "FAILED: the case's exact and exact_flux do not obey the form's flux law. Check the signs in "
     "all three."
 )
+UNSYMMETRIC = "FAILED: the case's exact_flux is not symmetric, and the plugin's q is."
 WRONG_SOURCE = (
     "FAILED: the case's source is not what the form gives for its exact solution. Check the "
     "signs in both."
@@ -70,23 +72,24 @@ def check(
         f"{shape} with up to {rows[-1][Column.CELLS]} cells:",
         f"{'measure':10} {'error':>9} {'rate':>6} {'expected':>9}",
     ]
+    expected = expected_rates(options.family, options.degree, problem.layout.is_symmetric)
     passed = True
-    for name, expected in expected_rates(options.family, options.degree).items():
+    for name, order in expected.items():
         error = rows[-1][name]
         rate = observed_rate(rows[-2], rows[-1], name, dimension)
-        is_good = bool(rate >= expected - SLACK or error < ROUND_OFF)
+        is_good = bool(rate >= order - SLACK or error < ROUND_OFF)
         verdict = "ok" if is_good else "low"
-        lines.append(f"{name:10} {error:9.2e} {rate:6.2f} {expected:9d}  {verdict}")
+        lines.append(f"{name:10} {error:9.2e} {rate:6.2f} {order:9d}  {verdict}")
         passed = passed and is_good
     lines.append(PASSED if passed else LOW_RATES)
     return passed, "\n".join(lines)
 
 
-def expected_rates(family: str, degree: int) -> dict[str, int]:
+def expected_rates(family: str, degree: int, is_symmetric: bool = False) -> dict[str, int]:
     """The order of each of the history's columns that is checked."""
     flux = degree if family == "RT" else degree + 1
-    scalar = degree + 1 if family == "HDG" else degree
-    postprocessed = 2 if (family, degree) == ("BDM", 1) else flux + 1
+    scalar = degree + 1 if family == "HDG" or is_symmetric else degree
+    postprocessed = 2 if (family, scalar) == ("BDM", 1) else flux + 1
     return {
         Column.ERR_Q_L2: flux,
         Column.ERR_U_L2: scalar,
@@ -122,6 +125,10 @@ def _contradictions(problem: Problem) -> list[str]:
     if problem.case.exact_flux is not None:
         law = problem.balance.law
         slope = gradient(u, problem.dimension)
+        if law.is_symmetric:
+            slope = ufl.sym(slope)
+            if not size(ufl.skew(q)) <= CONTRADICTION * size(q):
+                faults.append(UNSYMMETRIC)
         terms = size(slope) + size(u) / length + size(law.gradient(2 * q, u) - slope)
         if not size(law.gradient(q, u) - slope) <= CONTRADICTION * terms:
             faults.append(WRONG_FLUX)

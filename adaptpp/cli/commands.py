@@ -119,7 +119,7 @@ def _list(_target: str, _given: dict[str, Any]) -> int:
     lines = ["Plugins:"]
     for name, plugin in available_plugins().items():
         if isinstance(plugin, type):
-            coefficients = ", ".join(field.name for field in fields(plugin))
+            coefficients = ", ".join(field.name for field in fields(plugin) if field.init)
             about = str(plugin.__doc__).splitlines()[0]
             lines.append(f"  {name:20} {about} [{coefficients}]")
         else:

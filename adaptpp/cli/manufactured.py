@@ -49,7 +49,8 @@ def manufactured(problem: Problem) -> Case:
     size = largest(problem.comm, problem.diffusion.greatest)
 
     def flux(x: Expr) -> Expr:
-        viscous = -size * ufl.grad(exact(x))
+        slope = ufl.grad(exact(x))
+        viscous = -size * (ufl.sym(slope) if problem.layout.is_symmetric else slope)
         if has_pressure:
             return viscous + size * _wave(x, 5) * ufl.Identity(len(x))
         return viscous
@@ -67,6 +68,8 @@ def _loaded(equation: Equation, exact: Field, flux: Field) -> Equation:
         law = Law(WeakForm(with_fields(self, __class__=plugin), mesh, u.ufl_shape))
         x = ufl.SpatialCoordinate(mesh)
         load = ufl.grad(exact(x)) - law.gradient(flux(x), exact(x))
+        if law.is_symmetric:
+            load = ufl.sym(load)
         return solved_form(law, q, u, p, v) - ufl.inner(load, p) * ufl.dx
 
     subclass = type(plugin.__name__, (plugin,), {"form": form})

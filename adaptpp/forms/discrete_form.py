@@ -98,7 +98,15 @@ def _check_facet_terms(weak: WeakForm) -> None:
 
 
 def _check_rotation(law: Law) -> None:
-    """A law in sym(q) leaves the skew part of q free, and the system singular."""
+    """A law in sym(q) leaves the skew part of q free, and the system singular, unless the
+    plugin asks for a rotation. The second equation does not see that."""
+    if law.is_symmetric:
+        if Grad(law.u) in terms(expand(law.weak.strong(law.weak.v))):
+            raise InputError(
+                f"the second equation of {law.weak.name} has grad(u), and a symmetric law gives "
+                "only its symmetric part. Write self.gradient(q) for that."
+            )
+        return
     is_square = law.weak.shape == (law.weak.dimension,)
     if law.is_fickian or not is_square or not law.is_affine:
         return
@@ -106,6 +114,5 @@ def _check_rotation(law: Law) -> None:
     if is_zero(change, law.unknowns):
         raise InputError(
             f"the first equation of {law.weak.name} sees only the symmetric part of q, so nothing "
-            "fixes the rest. Write it for a flux that gives all of grad u, such as the "
-            "pseudostress of Stokes."
+            "fixes the rest. If q is a stress, set symmetric = True beside vector = True."
         )

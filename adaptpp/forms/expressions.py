@@ -38,6 +38,7 @@ def _power(base: Expr, exponent: Expr) -> Expr:
 
 
 COORDINATES = ("x", "y", "z")
+NORMAL = ("nx", "ny", "nz")  # unless a parameter has such a name
 CONSTANTS = {"pi": math.pi, "e": math.e}
 TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 NAMED_AS_IN_UFL = (*TRIGONOMETRIC, "exp", "ln", "sqrt", "erf", "sign")
@@ -258,6 +259,10 @@ class _Translator:
                 "there is no parameter u, and only a flux on the boundary may depend on the "
                 'solution, as in { flux = "u^4" }. Any other such term belongs in a plugin.'
             )
+        if name in NORMAL:
+            if NORMAL.index(name) >= len(self.position):
+                raise InputError("a 2D mesh has no nz. Use nx and ny.")
+            return ufl.FacetNormal(extract_domains(self.position)[0])[NORMAL.index(name)]
         if name not in COORDINATES:
             raise unknown("name", name, [*self.symbols, *COORDINATES, *CONSTANTS, *self.parameters])
         axis = COORDINATES.index(name)

@@ -2,6 +2,7 @@
 
 from copy import copy
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 import ufl
@@ -10,8 +11,8 @@ from ufl.core.expr import Expr
 
 from ..backend import algebra
 from ..backend.algebra import entries, from_entries, is_zero, terms
-from ..backend.symbolic import expand
-from ..case.equation import Equation
+from ..backend.symbolic import expand, flatten
+from ..case.equation import Equation, is_symmetric
 from ..case.exceptions import InputError
 from ..data.identity import Map
 from .weak import WeakForm
@@ -25,6 +26,8 @@ class Law:
     Attributes:
         unknowns: The symbols q and u.
         is_plain: Whether the first equation is self.constitutive(q, u, p), term for term.
+        is_symmetric: Whether G is the symmetric gradient. It then reads only the symmetric part of
+            q and gives a symmetric tensor, however the plugin has written it.
     """
 
     def __init__(self, weak: WeakForm) -> None:
@@ -39,6 +42,10 @@ class Law:
             )
         self.is_plain = self._is_constitutive()
         self._gradient = self.equation.gradient(self.q) if self.is_plain else self._solved()
+        self.is_symmetric = is_symmetric(self.equation)
+        if self.is_symmetric:
+            self._gradient = ufl.sym(ufl.replace(self._gradient, {self.q: ufl.sym(self.q)}))
+            self.is_plain = False
         self._is_default = self.is_plain and type(self.equation).gradient is Equation.gradient
         if not self._is_default:
             self._refuse_derivatives(expand(self._gradient))
@@ -77,6 +84,17 @@ class Law:
         return is_zero(self._gradient - Equation.gradient(self.equation, self.q), self.unknowns)
 
     @cached_property
+    def has_tangent_a(self) -> bool:
+        """Whether dG/dq is -A^-1, as it is for q = -A (grad u - g)."""
+        if self.is_fickian:
+            return True
+        # `is_zero` opens only sums with an unknown in them, so both tangents act on one.
+        change = self.weak.symbol(self.q.ufl_shape)
+        response = ufl.dot(ufl.as_matrix(self.resistance), flatten(change))
+        fickian = flatten(Equation.gradient(self.equation, change))
+        return is_zero(response + fickian, [change])
+
+    @cached_property
     def holds_u(self) -> bool:
         """Whether G depends on u."""
         return self.u in terms(self._gradient)
@@ -92,12 +110,17 @@ class Law:
         return algebra.jacobian(-self._gradient, self.q)
 
     def flux(self, slope: Expr, u: Expr) -> Expr:
-        """The q with G(q, u) = slope, for an affine law that can be inverted."""
+        """The q with G(q, u) = slope, for an affine law that can be inverted.
+
+        For a symmetric law, it is the symmetric q that gives the symmetric part of the slope.
+        """
         shape = slope.ufl_shape
         offset = self.physical.gradient(ufl.zero(*shape), u) - slope
         matrix = []
         for row in self.resistance:
             matrix.append([ufl.replace(entry, {self.u: u}) for entry in row])
+        if self.is_symmetric:
+            return _solve_symmetric(matrix, ufl.sym(offset))
         right = [offset[index] for index in np.ndindex(shape)]
         return from_entries(algebra.solve_linear(matrix, right), shape)
 
@@ -139,3 +162,19 @@ class Law:
     def _refuse_derivatives(self, expression: Expr) -> None:
         if Grad(self.q) in terms(expression):
             raise InputError(f"the first equation of {self.weak.name} differentiates q. {CURE}")
+
+
+def _solve_symmetric(matrix: list[list[Expr]], right: Expr) -> Expr:
+    """The symmetric tensor that a matrix, by the tensors' entries, takes to a symmetric one."""
+    dimension = right.ufl_shape[0]
+    pairs = list(combinations_with_replacement(range(dimension), 2))
+    reduced = []
+    for i, j in pairs:
+        row = matrix[i * dimension + j]
+        # An unknown off the diagonal stands for two entries.
+        reduced.append([(1 if k == m else 2) * row[k * dimension + m] for k, m in pairs])
+    solution = algebra.solve_linear(reduced, [right[pair] for pair in pairs])
+    found = [
+        solution[pairs.index((min(index), max(index)))] for index in np.ndindex(right.ufl_shape)
+    ]
+    return from_entries(found, right.ufl_shape)

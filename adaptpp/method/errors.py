@@ -20,6 +20,7 @@ from ..backend.symbolic import flatten, gradient
 from ..binding.checks import require_finite
 from ..binding.metric import straight_weight
 from ..binding.problem import Problem
+from ..binding.rigid_motions import free_motions
 from ..case.columns import Column
 from ..case.weights import energy, inverse, weighted
 from ..data import reference
@@ -75,7 +76,7 @@ def errors(
     q_noise = NOISE * total(comm, indicators.flux_energy) / total(comm, cells.measures)
 
     u = _exact(problem, degree)
-    slope = gradient(problem.exact, problem.dimension)
+    slope = gradient(u, problem.dimension)
     flux_error = problem.exact_flux - solution.q
     diffusion = _true_diffusion(problem)
     integrands = flatten(
@@ -140,9 +141,10 @@ def _true_diffusion(problem: Problem) -> Expr:
 
 
 def _exact(problem: Problem, degree: int) -> Expr:
-    """The exact solution; for a pure flux problem, the one with zero mean."""
+    """The exact solution; for a pure flux problem, the one with zero mean. That of a solid is
+    orthogonal to its free motions."""
     if not problem.traits.has_free_constant:
-        return problem.exact
+        return free_motions(problem).removed_from(problem.exact)
     cells = problem.geometry.cells
     constants = reference.lagrange(problem.dimension, 0)
     integrand = problem.volume_factor * problem.exact

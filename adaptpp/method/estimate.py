@@ -3,7 +3,8 @@
 eta_tilde_K^2 = |A^1/2 grad epsilon|^2
 eta_K^2 = eta_tilde_K^2 + |A^1/2 (grad nu - G(q_h, nu))|^2 + jumps of nu + boundary residuals
 
-G is the flux law, -A^-1 q in the paper, and A is the inverse of its tangent.
+G is the flux law, -A^-1 q in the paper, and A is the inverse of its tangent. For a symmetric
+q, the rotation is added to G, and eta_K^2 also has |A^-1/2 skew q_h|^2.
 """
 
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from ..data import reference
 from ..data.simplices import facet_corners, simplex_diameters, simplex_measures
 from ..data.squares import SquareIntegrals, square_integrals
 from ..data.terminals import Given
-from .postprocess import Postprocessed
+from .postprocess import Postprocessed, implied_gradient
 from .solve import Solution
 
 ROUND_OFF = 1e-13  # of the largest value of nu
@@ -58,10 +59,12 @@ def estimate(problem: Problem, solution: Solution, post: Postprocessed) -> Indic
     nu = post.nu
     slopes = [
         grad(post.theta) - grad(nu),
-        grad(nu) - problem.law.gradient(q, nu),
-        _driving_slope(problem, q, nu),
+        grad(nu) - implied_gradient(problem, q, nu, solution.rotation),
     ]
     integrands = [energy(slope, problem.weight) for slope in slopes]
+    if problem.layout.is_symmetric:
+        integrands[1] += _asymmetry(problem, q)
+    integrands.append(_flux_energy(problem, q, nu))
     degree = 2 * nu.ufl_element().degree() + 4
     eta_tilde, mismatch, flux_energy = cell_integrals(integrands, problem.mesh, degree).T
 
@@ -86,6 +89,19 @@ def normal_diffusion(problem: Problem) -> Expr:
         return energy(normal, diffusion) if diffusion.ufl_shape else diffusion
 
     return for_each_row(of_row, problem.diffusion.cellwise)
+
+
+def _asymmetry(problem: Problem, q: Function) -> Expr:
+    skew = ufl.skew(problem.flux(q))
+    return energy(skew, inverse(problem.physical.weight)) * problem.volume_factor
+
+
+def _flux_energy(problem: Problem, q: Function, nu: Function) -> Expr:
+    """Its density. For a linear solid it is the stress times the strain."""
+    slope = _driving_slope(problem, q, nu)
+    if problem.layout.is_symmetric and problem.traits.law_is_affine:
+        return abs(ufl.inner(slope, q))
+    return energy(slope, problem.weight)
 
 
 def _driving_slope(problem: Problem, q: Function, nu: Function) -> Expr:

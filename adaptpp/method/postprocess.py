@@ -49,14 +49,24 @@ class Postprocessed:
         return from_cells(space, cell_values(self.theta) - raised, "epsilon")
 
 
-def postprocess(q: Function, u: Function, problem: Problem) -> Postprocessed:
+def postprocess(
+    q: Function, u: Function, problem: Problem, rotation: Expr | None = None
+) -> Postprocessed:
     """The potentials whose gradients are nearest to the one that the flux law gives for q and u."""
     degree = _complete_degree(q) + 1
-    gradient = problem.law.gradient(q, u)
+    gradient = implied_gradient(problem, q, u, rotation)
     means = cell_means(u.ufl_element(), cell_values(u))
     nu = potential(gradient, problem.weight, means, problem.mesh, degree, "nu")
     theta = potential(gradient, problem.weight, means, problem.mesh, degree + 1, "theta")
     return Postprocessed(nu, theta)
+
+
+def implied_gradient(problem: Problem, q: Expr, u: Expr, rotation: Expr | None) -> Expr:
+    """G(q, u). A symmetric law gives only the strain, which the solution's rotation completes."""
+    gradient = problem.law.gradient(q, u)
+    if rotation is None:
+        return gradient
+    return gradient + problem.map.straight_slope(rotation)
 
 
 def _complete_degree(q: Function) -> int:

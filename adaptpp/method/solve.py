@@ -22,6 +22,7 @@ from ..solver.newton import Converged, newton
 from ..solver.refinement import solve_linear
 from ..solver.start import cold_start, warm_start
 from ..solver.state import State
+from ..solver.symmetry import rotation_of
 from ..solver.system import System
 
 NewtonGuess = tuple[Function, Function]
@@ -39,6 +40,7 @@ class Solution:
         steps: Those of Newton's method.
         conductor_values: u on each of the problem's conductors.
         system: The factorised system of a linear problem with goals, kept for their adjoints.
+        rotation: For a symmetric q, the skew part of grad u in the domain.
     """
 
     q: Function
@@ -49,6 +51,7 @@ class Solution:
     steps: int = 1
     conductor_values: Sequence[Expr] = ()
     system: System | None = None
+    rotation: Expr | None = None
 
 
 def solve(
@@ -94,6 +97,7 @@ def solve(
         steps=converged.steps,
         conductor_values=_conductor_values(coupling, state),
         system=system if problem.case.goals and system.is_linear else None,
+        rotation=_rotation(coupling, state),
     )
 
 
@@ -127,6 +131,14 @@ def _flux(coupling: Coupling, state: State) -> Function:
     leaving[cells] = np.matvec(to_flux, taken_out[cells])
     agreed = numbering.shared(flux - leaving) / numbering.read(numbering.multiplicity)
     return from_cells(spaces.flux.broken_space(), agreed + leaving, "q")
+
+
+def _rotation(coupling: Coupling, state: State) -> Expr | None:
+    spaces = coupling.spaces
+    if "rotation" not in spaces.blocks:
+        return None
+    angles = from_cells(spaces.blocks["rotation"], spaces.block(state.local, "rotation"))
+    return rotation_of(coupling.problem, angles)
 
 
 def _conductor_values(coupling: Coupling, state: State) -> list[Expr]:

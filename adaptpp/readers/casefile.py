@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..case.case import Case, Condition, Dirichlet, Flux, Robin, TotalFlux, Well
-from ..case.equation import Equation
+from ..case.equation import Equation, words
 from ..case.exceptions import InputError, warn
 from ..case.fields import Field
+from ..case.forces import Pressure, Traction
 from ..case.places import is_number
 from ..case.schedules import Schedule
 from ..case.text import read_text
@@ -30,6 +31,7 @@ MAX_NESTING = 6
 MAX_KEY_PARTS = 5000  # tomllib's time and memory grow with their square
 DECIMAL_NUMBER = re.compile(r"(?<![\w.])\d+\.\d+(?![\d.])")
 CONDITIONS = {"value": Dirichlet, "flux": Flux, "robin": Robin, "total_flux": TotalFlux}
+CONDITIONS |= {"traction": Traction, "pressure": Pressure}
 WELL_KEYS = ("at", "radius", "rate")
 
 Entry = TypeVar("Entry")
@@ -139,7 +141,11 @@ class _Reader:
             if field.default is MISSING and field.default_factory is MISSING
         ]
         given = table(self.document.get("coefficients", {}), "[coefficients]", names, required)
-        return self.plugin(**{name: self._field(value, name) for name, value in given.items()})
+        values = dict(given)
+        for name in given:
+            if name not in words(self.plugin):
+                values[name] = self._field(given[name], name)
+        return self.plugin(**values)
 
     def _well(self, entry: Any, name: str) -> Well:
         title = f"the well {name!r}"
@@ -158,13 +164,14 @@ class _Reader:
         kinds = [key for key in CONDITIONS if key in entry]
         if len(kinds) != 1 or ("ambient" in entry and kinds != ["robin"]):
             raise InputError(
-                f"{title} needs exactly one of value, flux, total_flux, or robin with its ambient."
+                f"{title} needs exactly one of value, flux, total_flux, traction, pressure, or "
+                "robin with its ambient."
             )
         kind = kinds[0]
         if kind == "robin":
             return self._robin(entry, title)
-        if kind == "total_flux":
-            return TotalFlux(self._field(entry[kind], title))
+        if kind in ("total_flux", "pressure"):
+            return CONDITIONS[kind](self._field(entry[kind], title))
         if kind == "flux" and depends_on_u(entry[kind], self.values):
             return Flux(self._field(entry[kind], title, is_law=True))
         return CONDITIONS[kind](self._boundary_datum(entry[kind], title))

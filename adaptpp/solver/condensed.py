@@ -94,6 +94,8 @@ class Condensed:
         return traces.sum(np.broadcast_to(is_stretched[:, None], traces.local.shape)).array_r > 0
 
     def _iterates(self, accuracy: Accuracy, has_stretched: bool) -> bool:
+        if self.coupling.problem.layout.is_symmetric and accuracy.solver == "auto":
+            return False
         if accuracy.solver != "auto":
             return accuracy.solver == "iterative"
         problem = self.coupling.problem

@@ -20,6 +20,7 @@ from ufl.core.expr import Expr
 from ..backend.local import CellTensors, piecewise_constant, space_of
 from ..backend.symbolic import constant_space
 from ..binding.problem import Problem
+from ..case.exceptions import InputError
 from ..case.weights import energy, for_each_row, rows, weighted
 from ..data.extremes import vanishes
 from ..data.sampling import sample
@@ -89,6 +90,24 @@ class RT(Family):
         flux = space_of(problem.mesh, "RT", self.degree, problem.shape)
         scalar = space_of(problem.mesh, "DG", self.degree - 1, problem.shape)
         return Spaces({"flux": flux, "scalar": scalar}, self.degree, self.degree - 1)
+
+
+class WeaklySymmetric(Family):
+    """BDM_p with all the bubbles of one degree more, which is BDFM_{p+1}, for each row of a stress.
+    The displacement, the rotation and the trace are in P_p.
+
+    The bubbles hold those of Gopalakrishnan and Guzman, which make a rotation of that degree
+    stable. With plain BDM_p it must be in P_{p-1}, and the stress loses an order.
+    """
+
+    def spaces(self, problem: Problem) -> Spaces:
+        angles = (len(problem.layout.rotations),)
+        blocks = {
+            "flux": space_of(problem.mesh, "BDFM", self.degree + 1, problem.shape),
+            "scalar": space_of(problem.mesh, "DG", self.degree, problem.shape),
+            "rotation": space_of(problem.mesh, "DG", self.degree, angles),
+        }
+        return Spaces(blocks, self.degree, self.degree)
 
 
 class HDG(Family):
@@ -164,6 +183,10 @@ def family_for(problem: Problem, name: str, degree: int) -> Family:
     A flux law with u in it passes the error of u_h on to the flux. BDM_p then gives way to
     RT_{p+1}, which has the same traces and one degree more for u_h.
     """
+    if problem.layout.is_symmetric:
+        if name != "BDM":
+            raise InputError(f"{name} cannot hold a stress symmetric. Use the family BDM.")
+        return WeaklySymmetric(degree)
     if name == "BDM" and problem.traits.law_holds_u:
         return RT(degree + 1)
     return FAMILIES[name](degree)

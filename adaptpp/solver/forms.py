@@ -16,6 +16,7 @@ from ..forms.weak import WeakForm
 from .flow_weight import FlowWeight
 from .projected_coefficients import projected_equation
 from .spaces import Spaces
+from .symmetry import symmetry_terms
 
 PRESSURE_PENALTY = 1e-6
 
@@ -35,10 +36,12 @@ class Forms:
         self.spaces = spaces
         self.weight = FlowWeight(problem, spaces)
         self.state = Function(spaces.mixed)
-        q, u = ufl.split(self.state)
-        p, v = TestFunctions(spaces.mixed)
+        q, u = ufl.split(self.state)[:2]
+        p, v = TestFunctions(spaces.mixed)[:2]
         law = _law_with_projections(problem, spaces.degree)
         self.plugin = problem.form(law, q, u, p, self.weight.test_factor * v)
+        if problem.layout.is_symmetric:
+            self.plugin += symmetry_terms(problem, self.state)
         self.penalty = _pressure_penalty(problem, spaces) if problem.traits.has_pressure else None
 
     @cached_property

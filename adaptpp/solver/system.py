@@ -12,6 +12,7 @@ from .condensed import Condensed, SingularCellError
 from .constraints import Border, Constraints
 from .coupling import Coupling
 from .free_constant import FreeConstant
+from .free_motions import FreeMotions
 from .linear import SINGULAR, Accuracy
 from .monolithic import Monolithic, assembled_residual
 from .pressure import ZeroMeanPressure, is_enclosed_flow
@@ -151,6 +152,8 @@ class System:
 def _constraints(coupling: Coupling) -> Constraints:
     if coupling.problem.traits.has_free_constant:
         return FreeConstant(coupling)
+    if coupling.unknowns.pins:
+        return FreeMotions(coupling)
     if is_enclosed_flow(coupling.problem):
         return ZeroMeanPressure(coupling)
     return Constraints(coupling)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..backend.parallel import anywhere, largest, smallest
+from ..binding.rigid_motions import RigidMotions, free_motions
 from .conductors import UNTIED, conductor_labels, tied_together
 from .forms import Forms
+from .spaces import Spaces
 
 
 class TraceUnknowns:
@@ -17,6 +19,8 @@ class TraceUnknowns:
 
     Attributes:
         fixed: Those that a step leaves alone. If u has a free constant, they pin it.
+        motions: The rigid motions that a solid is free to make.
+        pins: For each of those, the mask of one unknown that is fixed to stop it.
         labels: The conductor that each is tied to.
         row_weights: What each one's equation is multiplied by. It is 0 for a fixed one, and on a
             conductor it follows the weight of the flows, so that the sum is the total flow.
@@ -31,6 +35,10 @@ class TraceUnknowns:
         if forms.problem.traits.has_free_constant:
             self.fixed = _pinned(forms, self.labels)
             self.labels[self.fixed] = UNTIED
+        self.motions = free_motions(forms.problem)
+        self.pins = _pins_against(self.motions, spaces)
+        for pin in self.pins:
+            self.fixed |= pin
 
         self.row_weights = np.where(self.fixed, 0.0, 1.0)
         self.numbering = spaces.traces
@@ -72,6 +80,35 @@ def _pinned(forms: Forms, labels: np.ndarray) -> np.ndarray:
         if np.isfinite(first):
             spaces.by_facet(mask)[..., component] = own == first
     return mask
+
+
+def _pins_against(motions: RigidMotions, spaces: Spaces) -> list[np.ndarray]:
+    """Boundary unknowns, chosen as by a pivoted QR factorisation: each is the one that the
+    remaining motions move most, weighted by how firmly it is joined to the body."""
+    if not len(motions):
+        return []
+    problem = motions.problem
+    comm = problem.comm
+    cells, facets = np.nonzero(problem.domain.exterior)
+    nodes = spaces.trace_nodes.reshape(problem.dimension + 1, -1, problem.dimension + 1)
+    points = problem.map.positions(nodes[:, 0])[cells, facets]
+    sizes = problem.geometry.cells.diameters[cells] ** (problem.dimension - 2)
+    moved = motions.at(points) * np.sqrt(problem.diffusion.least[cells] * sizes)[:, None, None]
+    pins = []
+    for _ in range(len(motions)):
+        lengths = np.linalg.norm(moved, axis=2)
+        has_greatest = (lengths == largest(comm, lengths)).any()
+        owner = int(largest(comm, comm.rank if has_greatest else -1))
+        pin = np.zeros((problem.geometry.count, spaces.trace_size), dtype=bool)
+        stopped = None
+        if comm.rank == owner:
+            best, axis = np.unravel_index(lengths.argmax(), lengths.shape)
+            spaces.by_facet(pin)[cells[best], facets[best], 0, axis] = True
+            stopped = moved[best, axis] / lengths[best, axis]
+        stopped = comm.bcast(stopped, owner)
+        moved -= (moved @ stopped)[..., None] * stopped
+        pins.append(pin)
+    return pins
 
 
 def _strongest_node(forms: Forms) -> np.ndarray:

@@ -7,7 +7,7 @@ import ufl
 from ufl.algorithms.analysis import has_type
 from ufl.core.expr import Expr
 
-from ...backend.algebra import terms
+from ...backend.algebra import is_affine, terms
 from ...backend.parallel import anywhere, largest
 from ...backend.symbolic import expand, gradient
 from ...data.extremes import extremes, roughness
@@ -55,12 +55,16 @@ class MovedData:
         datum = expand(ufl.as_ufl(datum))
         normal = ufl.FacetNormal(mesh)
         if has_type(datum, ufl.FacetNormal):
-            # Such data come from an exact flux, and are linear in the normal.
+            direction = Uncertain(mesh, np.ones(len(chosen)))
+            symbol = ufl.Coefficient(direction.ufl_function_space())
+            is_linear = is_affine(ufl.replace(datum, {normal: symbol}), [symbol])
+            if not is_linear and anywhere(mesh.comm, len(chosen)):
+                raise NoBoundError(f"{name} is not linear in the normal")
             turns = Uncertain(mesh, 2 * self.motion.slopes[chosen.cells])
             unturned = ufl.replace(datum, {normal: ufl.zero(len(normal))})
             turned = ufl.replace(datum, {normal: turns})
             changes[moves] = _greatest_norms(self._nearby(turned - unturned, chosen), chosen)
-            datum = ufl.replace(datum, {normal: Uncertain(mesh, np.ones(len(chosen)))})
+            datum = ufl.replace(datum, {normal: direction})
 
         distances = self.motion.data_distances[chosen.cells]
         has_raster = any(isinstance(term, Pixels) for term in terms(datum))

@@ -15,6 +15,8 @@ from ...backend.parallel import anywhere
 from ...binding.conditions import BoundaryPart
 from ...binding.loads import DiscLoad, FacetLoad, JumpLoad, Loads
 from ...binding.problem import Problem
+from ...binding.rigid_motions import free_motions
+from ...data.intervals import EPSILON
 from ...mesh.sections import step_across
 from .crossing import Crossing
 from .functional import Functional, whole_domain
@@ -103,9 +105,20 @@ def _loads_of_mean(adjoint: Problem, functional: Functional) -> Loads:
     elif anywhere(adjoint.comm, functional.facets & ~adjoint.domain.exterior):
         loads = replace(loads, facet=FacetLoad("the tag", region.simplices, -density))
     if not adjoint.traits.has_free_constant:
-        return loads
+        return replace(loads, volume=_less_free_motions(adjoint, functional, loads.volume))
     uniform = whole_domain(adjoint).density / adjoint.flow_weight * selector
     return replace(loads, volume=loads.volume - uniform)
+
+
+def _less_free_motions(adjoint: Problem, functional: Functional, source: Expr) -> Expr:
+    """A solid's u is orthogonal to its free motions, so a mean of it must not see them."""
+    region = functional.region
+    assert region
+
+    def mean_of(motion: Expr) -> float:
+        return region.mean(ufl.inner(functional.selector, motion), 1, EPSILON)[0]
+
+    return free_motions(adjoint).balanced(source, mean_of)
 
 
 def _loads_of_flow(adjoint: Problem, operator: Operator, functional: Functional) -> Loads:

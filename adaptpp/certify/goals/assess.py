@@ -6,6 +6,7 @@ from ufl.domain import extract_domains
 
 from ...backend.parallel import anywhere, largest, total
 from ...binding.problem import Problem
+from ...binding.rigid_motions import free_motions
 from ...case.exceptions import SolveError
 from ...case.options import Options
 from ...data.sampling import sample
@@ -124,6 +125,7 @@ class _Assessor:
             dual_conditions=dual.problem.conditions,
             jump=dual.problem.loads.jump,
             level=whole_domain(problem) if has_level else None,
+            motions=free_motions(problem),
             degree=self.primal.post.theta.ufl_element().degree(),
             q=self.primal.solution.q,
             s=self.duals.potential,

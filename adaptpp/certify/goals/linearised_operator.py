@@ -87,6 +87,7 @@ class LinearisedOperator:
             derivatives=lambda dual_flux, z: self._derivatives(flux, u, dual_flux, z),
             weight=primal.flow_weight(),
             vector=primal.vector,
+            symmetric=problem.layout.is_symmetric,
             components=primal.components,
         )
         return problem.derived(equation)

@@ -17,6 +17,7 @@ from ...backend.parallel import anywhere, total
 from ...binding.conditions import BoundaryPart
 from ...binding.loads import JumpLoad
 from ...binding.regions import RTOL, Region, integrals
+from ...binding.rigid_motions import RigidMotions
 from ...data.simplices import Simplices
 from ...mesh.domain import Domain
 from .adjoint import GoalSide, advected
@@ -46,6 +47,7 @@ class Pairing:
         dual_conditions: The adjoint's, one for each side.
         jump: That of z across a section, or None.
         level: The region over which u has mean zero, if nothing else fixes its level.
+        motions: Those of a solid that nothing holds, to which u is orthogonal.
         degree: That of s and z.
     """
 
@@ -57,6 +59,7 @@ class Pairing:
     dual_conditions: tuple[BoundaryPart, ...]
     jump: JumpLoad | None
     level: Region | None
+    motions: RigidMotions
     degree: int
     q: Expr
     s: Expr
@@ -97,7 +100,7 @@ def corrected_value(pairing: Pairing, atol: float, is_centred: bool) -> Value:
     if not functional.region:
         return Value(float(value), errors, None)
 
-    component = inner(functional.selector, pairing.s)
+    component = inner(functional.selector, pairing.motions.removed_from(pairing.s))
     plain, own_errors = functional.region.mean(component, pairing.degree, atol)
     if pairing.level:
         level, level_errors = pairing.level.mean(component, pairing.degree, atol)

@@ -15,7 +15,6 @@ from ufl.domain import extract_domains
 
 from ...backend.algebra import is_zero, terms, unit
 from ...backend.symbolic import gradient
-from ...binding.binder import as_matrix
 from ...binding.problem import Problem
 from ...case.weights import weighted
 from ...forms.balance import Balance
@@ -123,10 +122,9 @@ def _depends_on_mesh(problem: Problem) -> bool:
 
 def _own_diffusion(balance: Balance) -> Expr | None:
     """The inverse of the law's resistance, unless that is the plugin's field `diffusion`."""
-    dimension = balance.dimension
-    resistance = ufl.as_matrix(balance.law.resistance)
-    if is_zero(resistance - as_matrix(ufl.inv(balance.diffusion), dimension), ()):
+    if balance.law.has_tangent_a:
         return None
+    resistance = ufl.as_matrix(balance.law.resistance)
     corner = balance.law.resistance[0][0]
     probe = balance.q
     if is_zero(ufl.dot(resistance, probe) - corner * probe, [probe]):
