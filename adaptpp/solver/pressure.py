@@ -1,23 +1,38 @@
-"""Incompressible flow with the velocity given on the whole boundary."""
+"""Incompressible flow with the normal velocity given on the whole boundary."""
 
 import numpy as np
 import ufl
 
 from ..backend.parallel import anywhere, total
+from ..binding.conditions import BoundaryPart
 from ..binding.problem import Problem
 from ..case.exceptions import InputError
 from ..data import reference
+from ..data.sampling import sample
 from .constraints import Constraints
 from .coupling import Coupling
 from .data import moments
 from .state import State
 
 IMBALANCE = 1e-6
+ALONG = 1e-9  # a component of the normal that is round-off
 
 
 def is_enclosed_flow(problem: Problem) -> bool:
     """Whether there is a pressure whose level nothing fixes."""
-    return problem.traits.has_pressure and all(part.has_given_value for part in problem.conditions)
+    if not problem.traits.has_pressure:
+        return False
+    return not any(_feels_pressure(problem, part) for part in problem.conditions)
+
+
+def _feels_pressure(problem: Problem, part: BoundaryPart) -> bool:
+    """A condition on the flux does, unless its component runs along the wall, as on a roller."""
+    if part.has_given_value:
+        return False
+    if part.component is None:
+        return True
+    normal = problem.map.conormal / problem.map.surface
+    return anywhere(problem.comm, np.abs(sample(normal[part.component], part.facets)) > ALONG)
 
 
 class ZeroMeanPressure(Constraints):
@@ -61,6 +76,8 @@ def _on_boundary(coupling: Coupling) -> np.ndarray:
     degree = coupling.spaces.degree + 2
     found = []
     for part in problem.conditions:
+        if not part.has_given_value:
+            continue
         outward = ufl.dot(part.data, problem.domain.map.conormal)
         integrand = ufl.as_vector([outward, *part.data])
         integrals = moments(integrand, part.name, part.facets, constants, degree).values
