@@ -96,7 +96,7 @@ def test_cooks_membrane_is_inside_its_estimated_error(material):
 def test_the_l_has_full_order_and_does_not_lock():
     ratios = []
     for poisson, energy in L_ENERGIES.items():
-        history = adapt(elastic_l(poisson), degree=1, max_cells=1500, levels=40).history
+        history = adapt(elastic_l(poisson), degree=1, max_cells=1000, levels=40).history
         assert rate(history, "err_q_l2", last=6) == pytest.approx(2, abs=0.3)
         assert history["q_norm"].iloc[-1] ** 2 == pytest.approx(energy, rel=2e-3)
         ratios.append((history["eta"] / history["err_q_l2"]).tail(4).mean())

@@ -80,7 +80,9 @@ def _works(motions: RigidMotions) -> tuple[np.ndarray, float]:
     geometry = problem.geometry
     at_rest = problem.balance(ufl.zero(*problem.layout.flux_shape), ufl.zero(*problem.shape))
     forces: list[tuple[Expr, Simplices]] = [(problem.loads.volume - at_rest, geometry.cells)]
-    forces += [(-part.outflow, part.facets) for part in problem.conditions if not part.fixes_trace]
+    for part in problem.conditions:
+        if part.outflow is not None:
+            forces.append((-part.outflow, part.facets))
 
     works = np.zeros(len(motions))
     sizes = 0.0

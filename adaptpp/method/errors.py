@@ -78,13 +78,14 @@ def errors(
     u = _exact(problem, degree)
     slope = gradient(u, problem.dimension)
     flux_error = problem.exact_flux - solution.q
+    felt_error = _felt_error(problem, solution.q, u)
     diffusion = _true_diffusion(problem)
     integrands = flatten(
         problem.volume_factor * inner(u - solution.u, u - solution.u),
         problem.volume_factor * inner(u - post.nu, u - post.nu),
         energy(slope - grad(post.nu), diffusion),
         energy(slope - grad(post.theta), diffusion),
-        energy(flux_error, inverse(diffusion)),
+        inner(weighted(felt_error, inverse(diffusion)), flux_error),
     )
     noises = np.array([u_noise, u_noise, q_noise, q_noise, q_noise])
     squares = _integrals(problem, integrands, cells, 2 * degree + 3, noises)
@@ -94,9 +95,9 @@ def errors(
         nu_l2=nu_l2,
         grad_nu=grad_nu,
         grad_theta=grad_theta,
-        q_l2=q_l2,
-        q_dual=_dual_squares(problem, flux_error, degree, q_noise),
-        q_normal=_normal_squares(problem, flux_error, degree, q_noise),
+        q_l2=np.abs(q_l2),
+        q_dual=_dual_squares(problem, felt_error, degree, q_noise),
+        q_normal=_normal_squares(problem, felt_error, degree, q_noise),
     )
 
 
@@ -129,6 +130,18 @@ def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> di
 
 def _ratio(numerator: float, denominator: float) -> float:
     return numerator / denominator if denominator else np.nan
+
+
+def _felt_error(problem: Problem, q: Expr, u: Expr) -> Expr:
+    """q - q_h. For a solid it is the modulus times the error of the strain that the law gives, with
+    the skew part of q - q_h. So the norm is that of the compliance, as is that of q_h itself."""
+    error = problem.exact_flux - q
+    if not problem.layout.is_symmetric:
+        return error
+    law = problem.balance.law
+    strain = law.gradient(q, u) - law.gradient(problem.exact_flux, u)
+    skew = problem.map.straight_flux(ufl.skew(problem.flux(error)))
+    return weighted(strain, problem.diffusion.given) + skew
 
 
 def _true_diffusion(problem: Problem) -> Expr:
