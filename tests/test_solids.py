@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 import ufl
+from solid_cases import COOK, L_ENERGIES, cook, elastic_l, lame, roller
 from ufl import Identity, div, dot, dx, inner, skew, sym, tr
 
 from adaptpp import (
@@ -14,6 +15,7 @@ from adaptpp import (
     Equation,
     Field,
     Flow,
+    Flux,
     InputError,
     Mean,
     Pressure,
@@ -27,7 +29,6 @@ from adaptpp import (
 from adaptpp.cli.main import main
 from adaptpp.problems import Darcy, Elasticity, Stokes
 from helpers import command, history_in, problem_on, rate
-from solid_cases import COOK, L_ENERGIES, cook, elastic_l, lame, roller
 
 pytestmark = pytest.mark.filterwarnings("ignore:there is no guaranteed bound")
 
@@ -181,6 +182,14 @@ def test_the_goals_and_errors_of_a_free_body_leave_out_its_rigid_motion():
 def test_loads_that_do_not_balance_are_refused_with_the_motion(boundary, words):
     with pytest.raises(InputError, match=words):
         adapt(Case(STEEL, SQUARE, boundary=boundary), levels=1)
+
+
+def test_springs_along_the_normal_hold_only_what_they_feel():
+    springs = Flux(["1e12 * (ux * nx + uy * ny) * nx", "1e12 * (ux * nx + uy * ny) * ny"])
+    with pytest.raises(InputError, match="translation along y"):
+        adapt(Case(STEEL, SQUARE, boundary=PULLED | {"left": springs}), levels=1)
+    case = Case(STEEL, SQUARE, boundary=PULLED | {"left": springs, "bottom": springs})
+    assert adapt(case, levels=1).at([1, 1]) == pytest.approx(STRAINS + [1e-6, 0], rel=1e-8)
 
 
 def test_a_cube_on_one_roller_is_squeezed_evenly_and_a_twist_is_refused():

@@ -16,11 +16,14 @@ from ufl.core.expr import Expr
 
 from ..backend.algebra import terms
 from ..backend.numbers import Number, numbers
-from ..backend.parallel import total
+from ..backend.parallel import largest, total
 from ..backend.symbolic import flatten
 from ..data.intervals import EPSILON
 from ..data.sampling import sample
+from ..data.simplices import Simplices
 from ..mesh.arrays import place
+from .boundary_law import BoundaryLaw
+from .conditions import BoundaryPart
 from .free_constant import fixes_level, ignores_level
 from .problem import Problem
 from .regions import integrals
@@ -90,14 +93,15 @@ class RigidMotions:
         shift = matrix[:, 0]
         turn = matrix[:, 1:]
         if np.abs(turn).max() <= SLACK * np.abs(shift).max():
-            return f"a translation along {AXES[np.abs(shift).argmax()]}"
+            is_along_axis = np.count_nonzero(_direction(shift)) == 1
+            along = AXES[np.abs(shift).argmax()] if is_along_axis else place(_direction(shift))
+            return f"a translation along {along}"
         length = self.problem.geometry.length
         point = self._centre - length * np.linalg.pinv(turn, rcond=SLACK) @ shift
         point[np.abs(point) < SLACK * length] = 0
         if len(point) == 2:
             return f"a rotation about {place(point)}"
-        axis = np.array([turn[2, 1], turn[0, 2], turn[1, 0]])
-        axis = np.round(axis / axis[np.abs(axis).argmax()], 6) + 0.0  # which makes -0 into 0
+        axis = _direction(np.array([turn[2, 1], turn[0, 2], turn[1, 0]]))
         return f"a rotation about the axis along {place(axis)} through {place(point)}"
 
     @property
@@ -143,7 +147,7 @@ def free_motions(problem: Problem, cells: np.ndarray | None = None) -> RigidMoti
     every = RigidMotions(problem, np.concatenate([translations, rotations]))
     held = _held_displacements(every, cells)
 
-    # A condition holds one component, so the free translations are along axes.
+    # The translations along axes are taken apart, so that they can be named.
     is_loose = ~held[:, :dimension].any(axis=0)
     others = np.concatenate([~is_loose, np.ones(len(rotations), dtype=bool)])
     _, sizes, directions = np.linalg.svd(held[:, others], full_matrices=False)
@@ -153,10 +157,28 @@ def free_motions(problem: Problem, cells: np.ndarray | None = None) -> RigidMoti
     return replace(every, matrices=np.concatenate([translations[is_loose], turning]))
 
 
+def _direction(vector: np.ndarray) -> np.ndarray:
+    """Its multiple whose greatest entry is 1, without round-off. Adding 0 makes -0 into 0."""
+    return np.round(vector / vector[np.abs(vector).argmax()], 6) + 0.0
+
+
 def _has_springs_on_facets(problem: Problem) -> bool:
     weak = problem.balance.weak
     on_boundary = weak.form.integrals_by_type("exterior_facet")
     return any(weak.u in terms(part.integrand()) for part in on_boundary)
+
+
+def _directions_held(part: BoundaryPart, facets: Simplices, dimension: int) -> np.ndarray:
+    """A matrix that vanishes on the displacements that the condition does not feel. For a linear
+    law there is one at each sampled point of the facets."""
+    axes = range(dimension)
+    if not isinstance(part, BoundaryLaw):
+        return np.diag([float(part.concerns(axis)) for axis in axes])
+    if not part.is_linear:
+        return np.diag([float(part.reads(axis)) for axis in axes])
+    slopes = sample(part.slopes(part.symbol), facets)
+    slopes /= largest(facets.geometry.comm, np.abs(slopes)) or 1.0
+    return slopes.reshape(*slopes.shape[:2], dimension, dimension)
 
 
 def _held_displacements(motions: RigidMotions, cells: np.ndarray | None) -> np.ndarray:
@@ -164,11 +186,11 @@ def _held_displacements(motions: RigidMotions, cells: np.ndarray | None) -> np.n
     it does in each component wherever a condition or a reaction holds that."""
     problem = motions.problem
     rows = [np.zeros((len(motions), len(motions)))]
-    for part in filter(fixes_level, problem.conditions):
+    for part in [*filter(fixes_level, problem.conditions), *problem.boundary_laws]:
         facets = part.facets if cells is None else part.facets[cells[part.facets.cells]]
         moved = motions.at(sample(problem.position, facets))
         moved *= np.sqrt(facets.diameters / problem.geometry.length)[:, None, None, None]
-        rows += [moved[:, :, axis] for axis in range(problem.dimension) if part.concerns(axis)]
+        rows.append(_directions_held(part, facets, problem.dimension) @ moved)
     for axis in range(problem.dimension):
         if not ignores_level(problem.physical.pde, axis):
             rows.append(motions.at(problem.geometry.vertices)[:, :, axis])

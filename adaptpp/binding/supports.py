@@ -37,17 +37,17 @@ def require_supports(problem: Problem, parts: Parts) -> None:
 
 
 def _require_plain_balance(motions: RigidMotions) -> None:
-    """Only for div q = f is it the loads alone that must balance."""
+    """Only for div q = f, and without boundary laws, is it the loads alone that must balance."""
     problem = motions.problem
     balance = problem.physical.balance
     flat = ufl.zero(*balance.q.ufl_shape, problem.dimension)
     in_q = balance(balance.q, balance.u, flat) - balance(0 * balance.q, balance.u, flat)
     traits = problem.traits
     is_plain = traits.has_unit_divergence and not (traits.has_facet_terms or traits.law_holds_u)
-    if not (is_plain and is_zero(in_q, balance.law.unknowns)):
+    if problem.boundary_laws or not (is_plain and is_zero(in_q, balance.law.unknowns)):
         raise InputError(
-            f"nothing holds the body against {motions.in_words(motions.matrices[0])}, which the "
-            f"form of {balance.weak.name} needs. {CURE}"
+            f"nothing holds the body against {motions.in_words(motions.matrices[0])}, and with "
+            f"this form or a law on the boundary it cannot be left free. {CURE}"
         )
 
 

@@ -1,11 +1,11 @@
 """The outward normal in boundary formulas, and conditions on one component of a velocity."""
 
 import pytest
+from round_cases import script
+from solid_cases import roller
 
 from adaptpp import Case, Dirichlet, Flux, InputError, Mean, Pressure, Robin, Shape, adapt
 from adaptpp.problems import Poisson, Stokes
-from round_cases import script
-from solid_cases import roller
 
 SQUARE = Shape("square", 2)
 
