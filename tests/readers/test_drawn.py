@@ -216,7 +216,46 @@ def test_a_hidden_edge_does_not_shape_the_mesh():
 
 def test_an_edge_of_a_path_that_misses_is_named():
     with pytest.warns(UserWarning, match=r"shape 2 \('t'\) that begins at \(1, 0\) lies beside"):
-        info(Drawing([SQUARE, {"tag": "t", "path": [[0, 0], [1, 0], [1.001, 1]]}]))
+        info(Drawing([SQUARE, {"tag": "t", "path": [[0, 0], [1, 0], [1.1, 1]]}]))
+
+
+@pytest.mark.filterwarnings("ignore:Gmsh warns")  # of the flat cells in the gap
+@pytest.mark.parametrize(
+    "shapes",
+    [
+        [SQUARE, {"tag": "t", "polygon": [[1.0001, 0], [2, 2], [0, 2], [0, 1], [1.0001, 1]]}],
+        [SQUARE, {"tag": "t", "path": [[0.9999, 0], [0.9999, 1]]}],
+        [
+            {"tag": "t", "box": [[-1, 0, 1.0001], [1, 1, 2]]},
+            CUBE | {"box": [[-1, 0, 0], [0, 1, 2]]},
+            CUBE,
+        ],
+    ],
+)
+def test_a_tag_that_misses_a_face_by_a_hair_is_named(shapes):
+    with pytest.warns(UserWarning, match=r"\('t'\) misses the face at .* by 0.0001,"):
+        info(Drawing(shapes))
+
+
+@pytest.mark.parametrize("kind", ["ball", "cylinder"])
+def test_the_interval_holds_the_flow_through_a_shell(kind):
+    if kind == "ball":
+        form = {"centre": [0.3, -0.2, 0.1]}
+        exact = 4 * pi / (1 / 1 - 1 / 2)
+    else:
+        form = {"axis": [[0, 0, 0], [0.3, 0, 0.4]]}
+        exact = 2 * pi * 0.5 / log(2)
+    shapes = [
+        {"tag": "outside", "radius": 3, **form},
+        {"material": "a", "radius": 2, **form},
+        {"tag": "inside", "radius": 1, **form},
+    ]
+    boundary = {"inside": Dirichlet(1), "outside": Dirichlet(0), "*": Flux(0)}
+    drawing = Drawing(shapes, size=2, order=3)
+    case = Case(Poisson(), drawing, boundary=boundary, goals={"loss": Flow("outside")})
+    loss = adapt(case, levels=1).goals["loss"]
+    assert loss.guaranteed
+    assert abs(loss.value - exact) <= loss.error < 0.1 * exact
 
 
 def test_a_checkpoint_knows_its_drawing(tmp_path):

@@ -17,6 +17,7 @@ from adaptpp.mesh import arrays
 from adaptpp.problems import Poisson
 from adaptpp.readers import assembly, casefile, mesh_files
 from adaptpp.readers.cad import scripts
+from adaptpp.readers.drawn import dxf, sketch
 from adaptpp.readers.formats import abaqus_cards
 from adaptpp.transient import contour
 from helpers import ROOT, SQUARE
@@ -37,6 +38,9 @@ CONSTANTS = {
     "points of a line": lines.MAX_POINTS,
     "materials": limits.MAX_GROUPS,
     "boundary tags": limits.MAX_GROUPS,
+    "shapes of a drawing": limits.MAX_SHAPES,
+    "entities of a DXF file": dxf.MAX_ENTITIES,
+    "bytes of a DXF or GeoJSON file": sketch.MAX_BYTES,
     "cells of a shape": shape.MAX_CELLS,
     "size of a coordinate": arrays.MAX_LENGTH,
     "files that include each other in an Abaqus model": abaqus_cards.MAX_INCLUDES,

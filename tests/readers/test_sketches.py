@@ -1,5 +1,6 @@
 """DXF and GeoJSON files as people draw them: each gives its true sizes, or names its cause."""
 
+import cmath
 import json
 import sys
 from math import pi
@@ -102,6 +103,17 @@ def test_snap_closes_gaps_and_overlaps_between_shapes(sheet):
         sheet.read(snap=1.5)
 
 
+def test_a_turned_drawing_with_six_decimals(sheet):
+    def turned(points):
+        images = [complex(*point) * cmath.rect(1, 0.4) for point in points]
+        return [(round(image.real, 6), round(image.imag, 6)) for image in images]
+
+    sheet.outline("a", turned(box(0, 0, 1, 1)))
+    sheet.outline("b", turned(box(1, 0.3, 2, 0.7)))
+    sheet.outline("side", turned([(0, 0.2), (0, 0.9)]), close=False)
+    assert sheet.read().boundaries == close_to({"side": 0.7, "(none)": 5.3}, 1e-5)
+
+
 def test_snap_joins_circles_that_nearly_agree(sheet):
     sheet.outline("plate", box(-2, -2, 2, 2))
     sheet.space.add_circle((0, 0), 1, **on("plate"))
@@ -198,8 +210,15 @@ def test_encodings_and_the_case_of_layers(tmp_path, form):
 def test_a_file_from_a_short_script(tmp_path, version, start):
     polyline = f"0 LWPOLYLINE {start} 90 3 70 1 10 0 20 0 10 2 20 0 10 0 20 3"
     text = f"{version}0 SECTION 2 ENTITIES {polyline} 0 ENDSEC 0 EOF"
-    (tmp_path / "a.dxf").write_text(text.replace(" ", "\n"))
+    (tmp_path / "a.dxf").write_text(text.replace(" ", " \n "))
     assert read(tmp_path / "a.dxf").materials == close_to({"wool": 3})
+
+
+def test_names_in_an_old_code_page(tmp_path):
+    sheet = Sheet(tmp_path, "R2000")
+    sheet.document.encoding = "cp1250"
+    sheet.outline("wełna", box(0, 0, 1, 1))
+    assert sheet.read().materials == close_to({"wełna": 1})
 
 
 def test_what_is_not_used_is_listed(sheet):

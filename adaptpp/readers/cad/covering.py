@@ -1,14 +1,16 @@
 """A model from figures that cover each other, with its materials and tags, in Gmsh's process."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...case.figures import Figure
 from .building import Builder, Entities, box_of, joined
+from .misses import near_misses
 from .nesting import unnested
 from .request import RefusalError, Request
 
@@ -58,6 +60,14 @@ def draw(gmsh: Any, request: Request) -> list[str]:
     ]
     tags = _tags(figures, touched, request.conditions, faults)
 
+    taggers = [
+        (figure.title, list(chain.from_iterable(own)))
+        for figure, own in zip(figures, pieces, strict=True)
+        if not figure.is_solid
+    ]
+    bare = _bare_faces(model, dimension, bodies, set().union(*touched))
+    faults.warnings += near_misses(model, builder, bare, taggers)
+
     _keep_only(model, dimension, bodies, facets)
     _add_groups(model, dimension, materials)
     _add_groups(model, dimension - 1, tags)
@@ -97,6 +107,15 @@ def _facets_of(model: Any, dimension: int, bodies: Iterable[int]) -> set[int]:
         embedded = model.mesh.getEmbedded(dimension, body)
         facets |= {tag for rank, tag in embedded if rank == dimension - 1}
     return facets
+
+
+def _bare_faces(model: Any, dimension: int, bodies: list[int], tagged: set[int]) -> Entities:
+    """Those of the boundary that have no tag."""
+    counts: Counter[int] = Counter()
+    for body in bodies:
+        counts.update(model.getAdjacencies(dimension, body)[1].tolist())
+    outer = [facet for facet, count in counts.items() if count == 1]
+    return [(dimension - 1, facet) for facet in outer if facet not in tagged]
 
 
 def _touched(

@@ -1,19 +1,18 @@
 """A DXF file as ezdxf's document, also if an editor or a short script has written it."""
 
-import codecs
 import io
 import re
 from pathlib import Path
 from typing import Any
 
 from ...case.exceptions import InputError
-from ...case.text import BYTE_ORDER_MARKS, plain_text
+from ...case.text import plain_text
 from .sketch import read_bytes
 
 VERSION = "9\n$ACADVER\n1\nAC1015\n"
-HEADER = re.compile(r"^ *2\n *HEADER *\n", re.MULTILINE)
-OLD_VERSION = re.compile(r"^ *9\n *\$ACADVER *\n *1\n *AC100\d *\n", re.MULTILINE)
-LIGHT_POLYLINE = re.compile(r"^ *0\n *LWPOLYLINE *\n", re.MULTILINE)
+HEADER = re.compile(r"^2\nHEADER\n", re.MULTILINE)
+OLD_VERSION = re.compile(r"^9\n\$ACADVER\n1\nAC100\d\n", re.MULTILINE)
+LIGHT_POLYLINE = re.compile(r"^0\nLWPOLYLINE\n", re.MULTILINE)
 
 
 def load(path: Path) -> Any:
@@ -25,18 +24,28 @@ def load(path: Path) -> Any:
             "reading DXF needs ezdxf. Install it with `python -m pip install ezdxf`."
         ) from None
     content = read_bytes(path)
-    text = plain_text(content).strip() + "\n"
-    is_binary = content.startswith(b"AutoCAD Binary")
-    is_marked = content.startswith((codecs.BOM_UTF8, *BYTE_ORDER_MARKS))
-    mended = text if is_binary else _with_version(_with_markers(text))
-    needs_code_page = not (is_marked or text.isascii()) and mended == text
-    if is_binary or needs_code_page:
+    if content.startswith(b"AutoCAD Binary"):
         document = ezdxf.readfile(path)
     else:
-        document = ezdxf.read(io.StringIO(mended))
-    if "$INSUNITS" not in text:  # ezdxf makes up a header that says metres
+        lines = [line.strip() for line in _decoded(content).strip().split("\n")]
+        text = _with_version(_with_markers("\n".join(lines) + "\n"))
+        document = ezdxf.read(io.StringIO(text))
+    if b"$INSUNITS" not in content.replace(b"\0", b""):  # ezdxf makes up a header that says metres
         document.header["$INSUNITS"] = 0
     return document
+
+
+def _decoded(content: bytes) -> str:
+    """Before R2007, names are in the code page that the header gives."""
+    from ezdxf.tools.codepage import toencoding
+
+    page = re.search(rb"\$DWGCODEPAGE\s+3\s+(\w+)", content)
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        if page:
+            content = content.decode(toencoding(page[1].decode()), errors="replace").encode()
+    return plain_text(content)
 
 
 def _with_markers(text: str) -> str:

@@ -22,7 +22,9 @@ from .outlines import place_of, require_simple
 from .sketch import Sketch, warn_of_unused
 from .snapping import snapped
 
-DIGITS = 1e-7  # of the drawing's size: gaps that come from rounding are closed unasked
+# Shares of the drawing's size. Gaps that come from rounding are closed unasked.
+SPECK = 1e-7
+ROUNDING = 1e-6
 
 
 def mesh_sketch(source: MeshFile, conditions: Collection[str]) -> MeshArrays:
@@ -121,11 +123,9 @@ def _closed_up(figures: list[Figure], snap: float | None, tags: Collection[str])
         raise _nothing_solid()
     kept = []
     specks: Counter[str] = Counter()
-    for given, figure in zip(
-        figures, snapped(figures, max(snap or 0, DIGITS * extent)), strict=True
-    ):
-        is_speck = _extent([given]) <= DIGITS * extent
-        if is_speck:
+    reach = max(snap or 0, _rounding(figures, extent))
+    for given, figure in zip(figures, snapped(figures, reach), strict=True):
+        if _extent([given]) <= SPECK * extent:
             specks[f"line of no length on {given.name!r}"] += 1
         elif figure.kind == "polygon" or len(figure.points) > 1:  # else snap has closed over it
             kept.append(figure)
@@ -143,6 +143,14 @@ def _closed_up(figures: list[Figure], snap: float | None, tags: Collection[str])
         raise _nothing_solid()
     _warn_of_open_outlines(figures, materials - set(tags))
     return [_with_place(figure) for figure in figures]
+
+
+def _rounding(figures: list[Figure], extent: float) -> float:
+    """The gap that is closed without `snap`. It stays well below the edges of a tiny bore."""
+    steps = [np.diff(np.array(figure.points)[:, :2], axis=0) for figure in figures]
+    lengths = np.linalg.norm(np.concatenate(steps), axis=1) / extent
+    shortest = lengths[lengths > SPECK].min(initial=1)
+    return extent * float(np.clip(shortest / 10, SPECK, ROUNDING))
 
 
 def _require_outline(figure: Figure, snap: float | None) -> None:
