@@ -1,5 +1,6 @@
 """Drawings in a case: their areas, lengths and intervals against closed forms, and their faults."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import product
@@ -219,7 +220,6 @@ def test_an_edge_of_a_path_that_misses_is_named():
         info(Drawing([SQUARE, {"tag": "t", "path": [[0, 0], [1, 0], [1.1, 1]]}]))
 
 
-@pytest.mark.filterwarnings("ignore:Gmsh warns")  # of the flat cells in the gap
 @pytest.mark.parametrize(
     "shapes",
     [
@@ -233,8 +233,10 @@ def test_an_edge_of_a_path_that_misses_is_named():
     ],
 )
 def test_a_tag_that_misses_a_face_by_a_hair_is_named(shapes):
-    with pytest.warns(UserWarning, match=r"\('t'\) misses the face at .* by 0.0001,"):
+    with pytest.warns(UserWarning) as caught:  # Gmsh may warn too, of flat cells in the gap
         info(Drawing(shapes))
+    said = "\n".join(str(warning.message) for warning in caught)
+    assert re.search(r"\('t'\) misses the face at .* by 0.0001,", said)
 
 
 @pytest.mark.parametrize("kind", ["ball", "cylinder"])
