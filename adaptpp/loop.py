@@ -27,11 +27,11 @@ from .readers.cases import load_case
 from .readers.parameters import warn_of_unused
 from .result import Result
 from .session import Session
+from .stepping.choice import route_in_time
 from .strategy.level import Level, Stopwatch, add_level, require_finite
 from .strategy.route import Route
 from .strategy.start import Start
 from .strategy.strategy import needed_accuracy
-from .transient.levels import TransientLevels
 
 CaseOrName = Case | str | PathLike[str]
 
@@ -90,7 +90,7 @@ class SteadyLevels(Route):
 def route_for(first: Problem, session: Session) -> Route:
     if first.case.time is None:
         return SteadyLevels(first, session.options)
-    return TransientLevels(first, session.options)
+    return route_in_time(first, session.options, session.recorder, session.interruptions)
 
 
 def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> Result:

@@ -96,10 +96,10 @@ class Session:
             start = self._start_from(self._earlier, first)
             self._earlier = None
         advise(start.problem or first, self.options)
-        saved = self.recorder.begin(first, strategy.goal_names)
+        saved = self.recorder.begin(first, strategy.goal_names, strategy.takes_steps)
         if saved is None:
             return start
-        return strategy.resume(first.domain, saved.history, saved.marks)
+        return strategy.resume(first.domain, saved.history, saved.marks, saved.carried)
 
     def result_of(self, level: Level) -> Result:
         return result_of(level, self.options, self._signature)

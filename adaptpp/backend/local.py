@@ -1,6 +1,7 @@
 """Element tensors of forms and Slate expressions, as arrays with a row for each owned cell."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class CellTensors:
         max_degree: int,
         given: Mapping[Any, np.ndarray] | None = None,
     ) -> None:
+        self.expression = expression
         self.kernels = cell_kernels(expression, mesh, max_degree)
         self.shape = self.kernels[0].shape
         self.coordinates = cell_values(mesh.coordinates)
@@ -40,6 +42,15 @@ class CellTensors:
         for kernel in self.kernels:
             arrays = [given[f] if f in given else cell_values(f) for f in kernel.coefficients]
             self.inputs.append(arrays)
+
+    def reading(self, given: Mapping[Any, np.ndarray]) -> "CellTensors":
+        """The same with other values for some coefficients. The rest are not read again."""
+        other = copy(self)
+        other.inputs = []
+        for kernel, arrays in zip(self.kernels, self.inputs, strict=True):
+            pairs = zip(kernel.coefficients, arrays, strict=True)
+            other.inputs.append([given.get(function, values) for function, values in pairs])
+        return other
 
     def __getitem__(self, cells: slice | np.ndarray) -> np.ndarray:
         coordinates = self.coordinates[cells]

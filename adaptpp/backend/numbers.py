@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from firedrake import Constant
-from ufl import as_vector
+from ufl import as_ufl, as_vector
 from ufl.classes import BesselFunction, MultiIndex, Power, Product, RealValue, Sum, Zero
 from ufl.core.expr import Expr
 from ufl.core.multiindex import FixedIndex
+from ufl.corealg.traversal import traverse_unique_terminals
+from ufl.utils.stacks import StackDict
 
 LITERAL_EXPONENTS = range(-20, 21)
 
@@ -19,6 +21,31 @@ class Number(Constant):
 
     def __repr__(self) -> str:
         return f"Number({self.count():015d})"
+
+
+class Clock(Number):
+    """One that changes during a run, such as the time. Nothing may take its value for granted."""
+
+    def set(self, value: float) -> None:
+        """As `assign` does, and with none of its checks."""
+        self.dat.data_wo[:] = value
+
+
+def clocks_in(expression: Expr) -> set[Clock]:
+    terminals = traverse_unique_terminals(as_ufl(expression))
+    return {term for term in terminals if isinstance(term, Clock)}
+
+
+def has_clock(expression: Expr) -> bool:
+    return bool(clocks_in(expression))
+
+
+def value_of(expression: Expr, component: tuple[int, ...] = ()) -> float:
+    """That of an expression of constants alone, or NaN where it has none."""
+    try:
+        return float(expression.evaluate((), {}, component, StackDict()))
+    except (ArithmeticError, ValueError, TypeError):
+        return np.nan
 
 
 def numbers(values: np.ndarray) -> Expr:
@@ -73,7 +100,7 @@ class _Lifter:
 
 def _is_number(term: Expr) -> bool:
     scalar = isinstance(term, RealValue | Zero | Constant) and not term.ufl_shape
-    return scalar and not term.ufl_free_indices
+    return scalar and not term.ufl_free_indices and not isinstance(term, Clock)
 
 
 def _stays(term: Expr, position: int) -> bool:

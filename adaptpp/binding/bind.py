@@ -62,6 +62,7 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
     else:
         source = binder.shaped(0 if case.source is None else case.source, "source", layout.shape)
     conditions = boundary_parts(case, binder.for_boundary(), layout, exact, exact_flux)
+    has_initial_value = case.time is not None and not case.time.has_steady_part
     return Problem(
         case=case,
         domain=domain,
@@ -69,7 +70,7 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
         pde=pde,
         loads=Loads(source),
         conditions=conditions,
-        has_free_constant=has_free_constant(pde, layout, conditions),
+        has_free_constant=not has_initial_value and has_free_constant(pde, layout, conditions),
         exact=exact,
         exact_flux=exact_flux,
         caveats=tuple(f"{name} is transferred from another mesh" for name in binder.transfers),

@@ -16,7 +16,7 @@ from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
 from ..backend.local import piecewise_constant
-from ..backend.numbers import Number, lifted
+from ..backend.numbers import Number, has_clock, lifted
 from ..backend.parallel import Comm, anywhere
 from ..case.exceptions import InputError
 from ..case.fields import Field
@@ -191,7 +191,8 @@ class Binder:
             missing = uncovered(domain.materials, domain.cell_labels[index < 0], comm)
             raise InputError(f'{name} has no value for the material {missing}. Add it, or "*".')
         parts = [self.bind(part, f"{name} in {key!r}") for key, part in field.items()]
-        if all(isinstance(part, Constant) and not part.ufl_shape for part in parts):
+        are_numbers = all(isinstance(part, Constant) and not part.ufl_shape for part in parts)
+        if are_numbers and not any(map(has_clock, parts)):
             values = np.array([float(part) for part in parts])
             return piecewise_constant(domain.mesh, values[index])
         if name == "diffusion" and any(part.ufl_shape for part in parts):

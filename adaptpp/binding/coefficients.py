@@ -7,6 +7,7 @@ from typing import Any
 from ufl.core.expr import Expr
 
 from ..backend.local import piecewise_constant
+from ..backend.numbers import has_clock
 from ..backend.parallel import anywhere
 from ..case.equation import Equation
 from ..data.sampling import sample
@@ -44,7 +45,7 @@ def for_kernels(given: Equation, diffusion: Expr, cells: Simplices) -> Equation:
         values = sample(field, cells)
         require_finite(values, cells, name)
         rough = rough_cells(field, cells)
-        if anywhere(cells.geometry.comm, rough):
+        if anywhere(cells.geometry.comm, rough) and not has_clock(field):
             values[rough, :1] = projection(field, cells[rough], 0, name)
             means = values[:, 0].reshape(-1, *field.ufl_shape)
             patch = piecewise_constant(cells.geometry.mesh, means)

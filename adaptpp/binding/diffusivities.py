@@ -1,7 +1,7 @@
 """The diffusion of an equation: one scalar or tensor, or one such for each component."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import ufl
@@ -9,6 +9,7 @@ from ufl.core.expr import Expr
 
 from ..backend.internals import cell_values
 from ..backend.local import piecewise_constant
+from ..backend.numbers import has_clock
 from ..backend.parallel import anywhere
 from ..case.weights import has_rows, rows
 from ..data.simplices import Simplices
@@ -66,6 +67,9 @@ def mixing(diffusion: Diffusion) -> np.ndarray:
 
 def _discretise_row(diffusion: Expr, cells: Simplices) -> Diffusivity:
     bounds = enclose_diffusion(diffusion, cells)
+    if has_clock(diffusion):  # the kernels must read it as it changes
+        smooth = np.zeros(len(cells), dtype=bool)
+        return Diffusivity(diffusion, diffusion, replace(bounds, rough=smooth, varies=True))
     if not bounds.varies:
         return Diffusivity(bounds.cellwise, bounds.cellwise, bounds)
     if not anywhere(cells.geometry.comm, bounds.rough):

@@ -1,7 +1,7 @@
 """A case: an equation with its domain, data and boundary conditions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
 from .equation import Equation, check_words
@@ -12,7 +12,7 @@ from .goals import Goal, check_goals
 from .limits import MAX_PARAMETERS, MAX_WELLS, require_at_most
 from .places import require_point, require_probes, require_radius
 from .schedules import Schedule
-from .time import Time, check_time
+from .time import Time, check_time, with_the_time
 
 
 @dataclass(frozen=True)
@@ -107,9 +107,25 @@ class Case:
         _check_parameters(self.parameters)
         _check_wells(self.wells)
         check_goals(self.goals)
+        if isinstance(self.time, Time | None):
+            parameters = with_the_time(self.parameters, self.time, self.given_fields)
+            object.__setattr__(self, "parameters", parameters)
         check_time(self.time, self.parameters)
         if self.exact is None and self.exact_flux is not None:
             raise InputError("exact_flux is given without exact. Give both.")
+
+    @property
+    def given_fields(self) -> list[Field]:
+        """Those of the equation, the conditions, the loads and the time, as the user gave them."""
+        holders: list[Any] = [self.equation]
+        for given in (self.boundary or {}).values():
+            holders += given if isinstance(given, list | tuple) else [given]
+        found = [getattr(holder, each.name) for holder in holders for each in fields(holder)]
+        found += [self.source, self.exact, self.exact_flux]
+        found += [well.rate for well in self.wells.values()]
+        if self.time is not None:
+            found += [self.time.capacity, self.time.initial]
+        return found
 
 
 def _check_boundary(boundary: Any) -> None:

@@ -11,6 +11,12 @@ NOTE = "_"
 LEAST_FLUX_NORM = "_least_flux_norm"  # a proved lower bound on the norm of the exact flux
 DRAWING = "drawing"  # the share of the flux error that is due to the distance from a CAD model
 SHIFTS = "shifts"  # how many steady problems a level of a case with time has solved
+STEPS = "steps"  # how many a level of time steps has kept, on how many meshes, and the largest
+MESHES = "meshes"
+MOST_CELLS = "most_cells"
+STEP_TOLERANCE = "_step_tolerance"
+STORED = "stored"  # the integral of the capacity times the storage
+SUPPLIED = "supplied"  # what the sources and the boundary have brought since the time 0
 TIME = "time"  # the first column of a series
 
 

@@ -1,5 +1,6 @@
 """The base class of PDE plugins."""
 
+import inspect
 from dataclasses import dataclass, fields
 from typing import ClassVar, Literal, get_args, get_origin
 
@@ -75,3 +76,12 @@ def check_words(equation: Equation) -> None:
     for name, choices in words(equation).items():
         if getattr(equation, name) not in choices:
             raise unknown(name, getattr(equation, name), choices)
+
+
+def has_storage(equation: Equation) -> bool:
+    """Whether it has the optional method storage(self, u), which replaces u under d/dt.
+
+    `Equation` lacks it, as it would become the default of a plugin's own field of that name.
+    """
+    is_field = any(field.name == "storage" for field in fields(equation))
+    return not is_field and inspect.ismethod(getattr(equation, "storage", None))

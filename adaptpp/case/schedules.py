@@ -108,6 +108,22 @@ class Ramps(Points):
         return every[every.rises != 0]
 
 
+class TheTime(Points):
+    """The parameter t, which a case with time gets if a formula uses it."""
+
+    def __init__(self) -> None:
+        super().__init__([[0, 0]])
+
+    def __repr__(self) -> str:
+        return "the time"
+
+    def before(self, time: float) -> float:
+        return time
+
+    def changes(self) -> Changes:
+        return Changes(np.empty(0), np.empty(0), np.empty(0))
+
+
 @dataclass(frozen=True)
 class Cosine:
     """A cosine of the case's period, which is greatest at the time `peak`."""

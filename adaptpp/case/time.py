@@ -1,9 +1,11 @@
 """What makes a case transient or periodic."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -11,12 +13,14 @@ from .exceptions import InputError, unknown
 from .fields import Field
 from .limits import MAX_REPORTED_TIMES, require_at_most
 from .places import is_number
-from .schedules import Cosine, Points, Schedule
+from .schedules import Cosine, Points, Schedule, TheTime
 
 STEADY = "steady"
+METHODS = ("auto", "shifts", "steps")
 SPACINGS = ("linear", "log")
 RANGE_KEYS = ("start", "stop", "count", "spacing")
 TIMES_IN_A_PERIOD = 48
+NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 SAME_TIME = 1e-13  # the relative distance at which a reported time falls on a schedule's
 
 
@@ -29,14 +33,20 @@ class Time:
         initial: u at the time 0, or "steady" for the steady state of the data at that time.
         report: The times of the answers: a list, or a dict with start, stop, count and spacing.
         period: In place of `initial` and `report`, for the periodic state.
+        method: "shifts" for guaranteed intervals, "steps", or "auto" for shifts where they serve.
     """
 
     capacity: Field
     initial: Field = None
     report: Any = None
     period: float | None = None
+    method: str = "auto"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise unknown("method of [time]", self.method, METHODS)
+        if self.period is not None and self.method == "steps":
+            raise InputError("a periodic state is found without steps. Remove the method.")
         if self.period is None:
             if self.initial is None or self.report is None:
                 raise InputError("time needs both initial and report, or else a period. Add them.")
@@ -59,6 +69,40 @@ class Time:
 
 def schedules_in(parameters: Mapping[str, Any]) -> dict[str, Schedule]:
     return {name: value for name, value in parameters.items() if isinstance(value, Schedule)}
+
+
+def scheduled_names(parameters: Mapping[str, Any]) -> list[str]:
+    """Those of the schedules, and of the parameters whose formulas lead to one, in their order."""
+    scheduled: list[str] = []
+    for name, value in parameters.items():
+        if isinstance(value, Schedule) or not words_in(value).isdisjoint(scheduled):
+            scheduled.append(name)
+    return scheduled
+
+
+def words_in(holder: Any) -> set[str]:
+    """The names in the formulas of a field, or of a list or a dict of fields."""
+    return {word for text in texts_in(holder) for word in NAME.findall(normalize("NFKC", text))}
+
+
+def texts_in(holder: Any) -> Iterator[str]:
+    if isinstance(holder, str):
+        yield holder
+    elif isinstance(holder, Mapping):
+        yield from texts_in(list(holder.values()))
+    elif isinstance(holder, list | tuple):
+        for part in holder:
+            yield from texts_in(part)
+
+
+def with_the_time(
+    parameters: Mapping[str, Any], time: Time | None, fields: Any
+) -> Mapping[str, Any]:
+    """With t first, if the case has time and a formula uses it. A user's own t stays."""
+    own = {name: value for name, value in parameters.items() if not isinstance(value, TheTime)}
+    if time is not None and "t" not in own and "t" in words_in([own, fields]):
+        return {"t": TheTime(), **own}
+    return parameters if len(own) == len(parameters) else own
 
 
 def reported_times(time: Time, parameters: Mapping[str, Any]) -> np.ndarray:
@@ -84,6 +128,8 @@ def check_time(time: Any, parameters: Mapping[str, Any]) -> None:
         if isinstance(schedule, Cosine):
             if time.period is None:
                 raise InputError(f"the parameter {name} is a cosine. Give [time] a period.")
+        elif time.period is not None and isinstance(schedule, TheTime):
+            raise InputError("a periodic state has no t. Give a parameter a cosine instead.")
         elif time.period is not None:
             raise InputError(
                 f"a periodic state takes only cosines, and the parameter {name} is none. Give it "

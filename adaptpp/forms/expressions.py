@@ -14,7 +14,7 @@ from ufl.classes import ComplexValue, Condition, RealValue, Zero
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
-from ..backend.numbers import LITERAL_EXPONENTS, Number
+from ..backend.numbers import LITERAL_EXPONENTS, Number, has_clock
 from ..case.exceptions import InputError, unknown
 from ..case.fields import Field
 from ..case.places import is_number
@@ -32,7 +32,7 @@ class _Function(NamedTuple):
 def _power(base: Expr, exponent: Expr) -> Expr:
     if _is_literal(base) and _is_literal(exponent):
         return math.pow(float(base), float(exponent))
-    if isinstance(exponent, Number) and float(exponent) in LITERAL_EXPONENTS:
+    if type(exponent) is Number and float(exponent) in LITERAL_EXPONENTS:
         return base ** int(float(exponent))
     return base**exponent
 
@@ -102,12 +102,12 @@ def parse(
     trial = field(_any_position())
     if _is_literal(trial):
         return float(trial)
-    if symbols or extract_domains(trial):
+    if symbols or extract_domains(trial) or has_clock(trial):
         return field
     return _constant_value(trial, shown)
 
 
-class ParameterValues(dict[str, float]):
+class ParameterValues(dict[str, Any]):
     """Parameters that are checked and worked out, so that no formula need do so again."""
 
     def add(self, key: str, given: Any) -> None:
@@ -251,8 +251,8 @@ class _Translator:
             return CONSTANTS[name]
         if name == "t":
             raise InputError(
-                "there is no parameter t, and formulas cannot use the time. Give a parameter a "
-                "schedule, such as { ramps = [[0, 0], [60, 1]] }."
+                "there is no parameter t, and a formula cannot use the time unless its case has "
+                "[time]. In Python, give it as text, and not inside a function."
             )
         if name == "u":
             raise InputError(

@@ -24,6 +24,11 @@ def marked_plex(domain: Domain, marked: np.ndarray) -> Plex:
     return _labelled(domain, {REFINE_LABEL: cells})
 
 
+def unmarked_plex(domain: Domain) -> Plex:
+    """The same with no marks."""
+    return _labelled(domain, {})
+
+
 def plex_with_marked_edges(domain: Domain, marked: np.ndarray, singular: np.ndarray) -> Plex:
     """The same for tetrahedra of which only some edges are split. All cells must agree.
 

@@ -80,7 +80,12 @@ def solve(
         system = System(forms_of.for_problem(problem), accuracy)
     else:
         system = System(Coupling(problem, family_for(problem, family, degree)), accuracy)
-    converged = _converged(system, start)
+    return solution_of(system, _converged(system, start))
+
+
+def solution_of(system: System, converged: Converged) -> Solution:
+    """The functions and the flows of a solved state. Collective."""
+    problem = system.problem
     if anywhere(problem.comm, not np.isfinite(converged.state.local.sum())):
         raise SolveError("the solution is not finite. Rescale the data and the coefficients.")
     state = system.constraints.finished(converged.state)

@@ -1,7 +1,7 @@
 """The checkpoint: the last solved mesh with its marks, and the history so far.
 
 It is one HDF5 file. PETSc writes the DMPlex in parallel, and the dataset "adaptpp" holds the rest
-as JSON.
+as JSON. Time steps add the dataset "carried", and the arrays that it names.
 """
 
 import errno
@@ -9,6 +9,7 @@ import json
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,11 @@ from ..backend.parallel import Comm, is_out_of_memory, on_first_rank
 from ..backend.types import Plex
 from ..case.exceptions import InputError
 from ..mesh import plexes
+from ..strategy.start import Carried
 from .folder import drafting, publish, require_room
 
 FORMAT = 2  # 1 is the same, but never has marks on edges
+CARRIED = "carried"
 PLEX_NAME = "mesh"
 PLEX_STORAGE = {"dm_plex_view_hdf5_storage_version": "3.0.0"}
 HEADER_BYTES = 2**17
@@ -45,34 +48,47 @@ class Progress:
     blocked: str | None
 
 
-def save(path: Path, plex: Plex, progress: Progress, comm: Comm) -> None:
+def save(
+    path: Path, plex: Plex, progress: Progress, comm: Comm, carried: Carried | None = None
+) -> None:
     """Replace the file at `path`, or leave it whole and raise an OSError."""
-    text = json.dumps(vars(progress))
+    texts = {"adaptpp": json.dumps(vars(progress))}
+    arrays = carried.arrays if carried else {}
+    shapes = {name: [comm.allreduce(len(rows)), *rows.shape[1:]] for name, rows in arrays.items()}
+    if carried:
+        texts[CARRIED] = json.dumps(
+            {"notes": carried.notes, "shapes": shapes}, default=np.generic.item
+        )
     # HDF5 does not recover from a write that fails, so the room is tried first.
-    size = _most_bytes(plex, comm) + len(text)
+    size = _most_bytes(plex, comm) + sum(map(len, texts.values()))
+    size += sum(GROUP_BYTES + 8 * prod(shape) for shape in shapes.values())
     on_first_rank(comm, lambda: require_room(path, size))
     plex.setName(PLEX_NAME)
     with drafting(path) as draft:
-        _write_plex(draft, plex, comm)
+        _write_plex(draft, plex, arrays, comm)
     comm.Barrier()
 
     def complete() -> None:
         with drafting(path) as draft:
             with h5py.File(draft, "r+", locking=False) as file:
                 file.attrs["adaptpp_format"] = FORMAT
-                file["adaptpp"] = text
+                file.update(texts)
             publish(path)
 
     on_first_rank(comm, complete)
 
 
-def _write_plex(path: Path, plex: Plex, comm: Comm) -> None:
+def _write_plex(path: Path, plex: Plex, arrays: dict[str, np.ndarray], comm: Comm) -> None:
     viewer = PETSc.ViewerHDF5()
     try:
         viewer.create(str(path), "w", comm=comm)
         viewer.pushFormat(PETSc.Viewer.Format.HDF5_PETSC)
         with inserted_options(parameters=PLEX_STORAGE, options_prefix=""):
             plex.view(viewer)
+        for name, rows in arrays.items():
+            vector = PETSc.Vec().createWithArray(rows.flatten(), (rows.size, None), comm=comm)
+            vector.setName(name)
+            vector.view(viewer)
         viewer.destroy()
     except PETSc.Error as error:
         if is_out_of_memory(error):
@@ -121,6 +137,21 @@ def read_progress(path: Path) -> Progress | None:
     raise InputError(
         f"{path} has format {version}, and this adaptpp reads up to {FORMAT}. Upgrade it."
     )
+
+
+def read_carried(path: Path, comm: Comm) -> Carried | None:
+    """With this rank's even share of each array's rows. None if no level was under way."""
+    with h5py.File(path, "r", locking=False) as file:
+        if CARRIED not in file:
+            return None
+        saved = json.loads(file[CARRIED][()])
+        arrays = {}
+        for name, (count, *shape) in saved["shapes"].items():
+            first = count * comm.rank // comm.size
+            last = count * (comm.rank + 1) // comm.size
+            values = file[name][first * prod(shape) : last * prod(shape)]
+            arrays[name] = values.reshape(last - first, *shape)
+        return Carried(saved["notes"], arrays)
 
 
 def load_plex(path: Path, comm: Comm) -> Plex:

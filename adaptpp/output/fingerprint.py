@@ -22,12 +22,14 @@ from ..binding.problem import Problem
 from ..case.goals import Goal
 from ..case.options import Options
 from ..case.schedules import Cosine
-from ..case.time import reported_times, schedules_in
+from ..case.time import reported_times, scheduled_names, schedules_in, texts_in, words_in
 from ..data.sampling import round_off, sample
 from ..data.simplices import Simplices
 from ..forms.balance import Balance
+from ..forms.expressions import parameter_values
 from ..mesh.domain import Domain
 from ..solver.data import boundary_noise, source_noise
+from ..stepping.storage import stored_by
 from ..transient.drives import Drives
 from . import digests
 
@@ -43,7 +45,7 @@ Entries = dict[str, Any]
 """Texts and digests, by the name that a refusal gives them."""
 
 
-def fingerprint(problem: Problem, options: Options) -> Entries:
+def fingerprint(problem: Problem, options: Options, takes_steps: bool = False) -> Entries:
     """That of a problem on its first mesh. Collective."""
     physical = problem.physical
     cells = problem.geometry.cells
@@ -57,6 +59,7 @@ def fingerprint(problem: Problem, options: Options) -> Entries:
         **_of_equation(physical),
         **_of_data(physical),
         **_of_time(physical),
+        **(_of_steps(physical) if takes_steps else _of_drives(physical)),
     }
 
 
@@ -185,7 +188,7 @@ def _of_data(problem: Problem) -> Entries:
 
 
 def _of_time(problem: Problem) -> Entries:
-    """The [time] table and the schedules, and the data that each of those multiplies."""
+    """The [time] table and the schedules."""
     case = problem.case
     if case.time is None:
         return {}
@@ -196,12 +199,40 @@ def _of_time(problem: Problem) -> Entries:
     if not case.time.has_steady_part:
         given["the initial value"] = case.time.initial
     for name, value in given.items():
-        field = binder.shaped(value, name, ())
+        field = binder.bind(value, name)
         entries |= _of_field(name, field, cells, round_off(field, cells))
-    for name, unit in Drives(case).units.items():
-        schedule = schedules_in(case.parameters)[name]
+    for name, schedule in schedules_in(case.parameters).items():
         numbers = astuple(schedule) if isinstance(schedule, Cosine) else schedule.points
         entries[f"the schedule {name}"] = {type(schedule).__name__: _hashed(numbers)}
+    return entries
+
+
+def _of_steps(problem: Problem) -> Entries:
+    """The other digests are of the time 0, so a formula that changes later is known by its text."""
+    case = problem.case
+    scheduled = scheduled_names(case.parameters)
+    texts = texts_in([case.given_fields, case.parameters])
+    formulas = ["".join(text.split()) for text in texts if words_in(text) & set(scheduled)]
+    values = parameter_values(case.parameters)
+    used = [f"{name} = {values[name]}" for name in sorted(words_in(formulas) & set(values))]
+    stored = stored_by(problem.balance.equation, _state(problem.shape, 1))
+    cells = problem.geometry.cells
+    return {
+        "the method in time": "steps",
+        "the formulas in time": "; ".join(sorted(formulas) + used),
+        "the goals of the series": ", ".join(sorted(case.goals)),
+        "the steady start": str(case.time and case.time.starts_steady),
+        **_of_field("the storage", stored, cells, round_off(stored, cells)),
+    }
+
+
+def _of_drives(problem: Problem) -> Entries:
+    """The data that each schedule multiplies."""
+    if problem.case.time is None:
+        return {}
+    cells = problem.geometry.cells
+    entries: Entries = {}
+    for name, unit in Drives(problem.case).units.items():
         driven = bind(unit, problem.domain)
         source = driven.physical.loads.volume
         own = _of_field("source", source, cells, round_off(source, cells))

@@ -1,6 +1,6 @@
 """The ParaView series. Each rank writes a piece, with Lagrange cells of the degree of nu_h."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,7 +15,7 @@ from .piece import Piece
 
 def write_level(folder: Path, piece: Piece, number: int, keep_earlier: bool, comm: Comm) -> None:
     """Add the level of that number to the series, with this rank's piece. Collective."""
-    index = _index(folder, number)
+    index = level_index(folder, number)
 
     def write_series(own_files: set[Path]) -> None:
         for other in set(index.parent.glob("level_*vtu")) - own_files:
@@ -29,19 +29,20 @@ def write_level(folder: Path, piece: Piece, number: int, keep_earlier: bool, com
     on_first_rank(comm, lambda: write_series(written))
 
 
-def write_times(folder: Path, pieces: Iterable[Piece], times: list[float], comm: Comm) -> None:
-    """The series over the reported times, with this rank's piece at each. Collective."""
-    steps = {folder / FIELDS / f"time_{n:05d}.pvtu": time for n, time in enumerate(times)}
-    written: set[Path] = set()
-    for index, piece in zip(steps, pieces, strict=True):
-        written |= _write_pieces(index, piece, comm)
+def write_time(folder: Path, piece: Piece, number: int, comm: Comm) -> None:
+    """That of the reported time with this number, from this rank's piece. Collective."""
+    _write_pieces(time_index(folder, number), piece, comm)
 
-    def write_series() -> None:
-        for other in set(folder.glob(f"{FIELDS}/time_*vtu")) - written:
-            other.unlink()
-        write_atomically(folder / TIME_SERIES, _series_index(steps))
 
-    on_first_rank(comm, write_series)
+def list_times(folder: Path, times: list[float]) -> None:
+    """Write the series over these times, and remove the files that are not in it."""
+    steps = {time_index(folder, number): time for number, time in enumerate(times)}
+    listed = set(steps)
+    for index in steps:
+        listed.update(_pieces_of(index))
+    for other in set(folder.glob(f"{FIELDS}/time_*vtu")) - listed:
+        other.unlink()
+    write_atomically(folder / TIME_SERIES, _series_index(steps))
 
 
 def _write_pieces(index: Path, piece: Piece, comm: Comm) -> set[Path]:
@@ -59,27 +60,22 @@ def _write_pieces(index: Path, piece: Piece, comm: Comm) -> set[Path]:
     raise_anywhere(comm, write_piece)
     counts = comm.gather(len(piece.points))
     paths = [path_of(rank) for rank, count in enumerate(counts or []) if count]
-    on_first_rank(comm, lambda: write_atomically(index, _level_index(paths, arrays)))
+    on_first_rank(comm, lambda: write_atomically(index, _index_of_pieces(paths, arrays)))
     return {index, *paths}
 
 
 class SavedPieces:
-    """This rank's share of a level's pieces, read one at a time."""
+    """This rank's share of the pieces of a level or of a time, read one at a time."""
 
-    def __init__(self, folder: Path, number: int, comm: Comm) -> None:
-        index = _index(folder, number)
+    def __init__(self, index: Path, comm: Comm) -> None:
         self.read = lru_cache(1)(vtu.read_piece)  # a single piece is read only once
         self.incomplete = InputError(
             f"{index.parent} lacks the last level. Restore it with --resume, without --fields none."
         )
-        try:
-            entries = ElementTree.parse(index).iter("Piece")
-            names = [Path(entry.attrib["Source"]).name for entry in entries]
-        except (OSError, KeyError, ElementTree.ParseError):
-            names = []
-        if not names:
+        paths = _pieces_of(index)
+        if not paths:
             raise self.incomplete
-        self.paths = [index.with_name(name) for name in names[comm.rank :: comm.size]]
+        self.paths = paths[comm.rank :: comm.size]
 
     def __iter__(self) -> Iterator[Piece]:
         try:
@@ -88,11 +84,24 @@ class SavedPieces:
             raise self.incomplete from None
 
 
-def _index(folder: Path, number: int) -> Path:
+def level_index(folder: Path, number: int) -> Path:
     return folder / FIELDS / f"level_{number:04d}.pvtu"
 
 
-def _level_index(paths: list[Path], arrays: vtu.Arrays) -> str:
+def time_index(folder: Path, number: int) -> Path:
+    return folder / FIELDS / f"time_{number:05d}.pvtu"
+
+
+def _pieces_of(index: Path) -> list[Path]:
+    """Those that it lists, or none if it cannot be read."""
+    try:
+        entries = ElementTree.parse(index).iter("Piece")
+        return [index.with_name(Path(entry.attrib["Source"]).name) for entry in entries]
+    except (OSError, KeyError, ElementTree.ParseError):
+        return []
+
+
+def _index_of_pieces(paths: list[Path], arrays: vtu.Arrays) -> str:
     root = Element("VTKFile", type="PUnstructuredGrid", version="1.0")
     grid = SubElement(root, "PUnstructuredGrid", GhostLevel="0")
     for section in ("Points", "PointData", "CellData"):

@@ -20,7 +20,7 @@ from .history import read_history
 from .line_profiles import read_line_table
 from .painting.paint import Painting
 from .painting.scenes import paint_level
-from .paraview import SavedPieces
+from .paraview import SavedPieces, level_index
 from .piece import Piece
 from .report import report
 from .series import read_series
@@ -45,7 +45,8 @@ def present(
 def present_again(folder: Path, comm: Comm) -> list[Path]:
     """The same from the folder's files. The ranks share out the pieces of the last level."""
     rows = raise_anywhere(comm, lambda: read_history(folder / HISTORY))
-    pieces = raise_anywhere(comm, lambda: SavedPieces(folder, int(rows[-1][Column.LEVEL]), comm))
+    index = level_index(folder, int(rows[-1][Column.LEVEL]))
+    pieces = raise_anywhere(comm, lambda: SavedPieces(index, comm))
     return present(folder, rows, read_facts(folder), pieces, comm)
 
 

@@ -1,13 +1,17 @@
-"""The line that a run prints for each level, and the notice that it is compiling."""
+"""The lines that a run prints for its levels and time steps, and the notice that it compiles."""
 
 import logging
 import math
+import sys
+import time
 from collections.abc import Mapping, Sequence
 
-from ..case.columns import Column, GoalColumns
+from ..case.columns import STEPS, Column, GoalColumns
 from .history import observed_rate
 
 SHOWN_GOALS = 2
+SECONDS_ON_TERMINAL = 0.2
+SECONDS_IN_LOG = 10
 COUNT_WIDTHS: dict[str, int] = {Column.LEVEL: 5, Column.CELLS: 8, Column.DOFS: 9}
 WITH_RATE = (Column.ETA, Column.ERR_FULL, Column.ERR_NU_L2)
 SHOWN = (
@@ -27,6 +31,8 @@ def print_level(
     row = rows[-1]
     previous = rows[-2] if len(rows) > 1 else row
     columns = [(name, f"{row[name]:{width}d}") for name, width in COUNT_WIDTHS.items()]
+    if STEPS in row:
+        columns.append((STEPS, f"{row[STEPS]:6d}"))
     for name in SHOWN:
         if name not in rows[0]:
             continue
@@ -43,6 +49,34 @@ def print_level(
     if header:
         print(" ".join(name.rjust(len(text)) for name, text in columns))
     print(" ".join(text for _, text in columns), flush=True)
+
+
+class StepLine:
+    """The time, the step and the cells. A terminal has one such line, which changes. A log gets one
+    at the start of each level, and then a few each minute."""
+
+    def __init__(self) -> None:
+        self._shown_at = -math.inf
+        self._width = 0
+
+    def show(self, now: float, end: float, length: float, cells: int) -> None:
+        is_terminal = sys.stdout.isatty()
+        pause = SECONDS_ON_TERMINAL if is_terminal else SECONDS_IN_LOG
+        if time.monotonic() < self._shown_at + pause:
+            return
+        self._shown_at = time.monotonic()
+        text = f"      time {now:.6g} of {end:.6g}, step {length:.3g}, {cells:,} cells"
+        if is_terminal:
+            self._width = max(self._width, len(text))
+            print(text.ljust(self._width), end="\r", flush=True)
+        else:
+            print(text, flush=True)
+
+    def clear(self) -> None:
+        if self._width:
+            print(" " * self._width, end="\r", flush=True)
+        self._width = 0
+        self._shown_at = -math.inf
 
 
 def _number(value: float, style: str) -> str:

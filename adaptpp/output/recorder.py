@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
-from ..backend.parallel import Comm, anywhere, on_first_rank
+from ..backend.parallel import Comm, anywhere, on_first_rank, raise_anywhere
+from ..backend.types import Plex
 from ..binding.problem import Problem
 from ..case.columns import TIMES, Row
 from ..case.options import Options
-from ..strategy.level import Level
+from ..strategy.level import Level, Solved
+from ..strategy.start import Carried
 from ..strategy.strategy import Marks
 from . import checkpoint, folder
 from .facts import withdraw_report
@@ -22,8 +24,8 @@ from .last_lines import last_lines
 from .level_piece import piece_of
 from .line_profiles import check_lines
 from .outputs import check_outputs
-from .paraview import write_level
-from .progress import CompileNotice, print_level
+from .paraview import write_level, write_time
+from .progress import CompileNotice, StepLine, print_level
 from .resuming import continued_fingerprint, saved_progress
 from .series import write_series
 
@@ -32,10 +34,14 @@ SECONDS_AT_RISK = 5.0  # levels that are quicker share a checkpoint
 
 @dataclass(frozen=True)
 class Saved:
-    """What a checkpoint holds of a run: its history, and the marked mesh of its last level."""
+    """What a checkpoint holds of a run: its history, and the marked mesh of its last level.
+
+    With time steps, the mesh is the first of a level that is under way, and `carried` the rest.
+    """
 
     history: list[Row]
     marks: Marks
+    carried: Carried | None = None
 
 
 class Recorder:
@@ -51,7 +57,10 @@ class Recorder:
         self.speaks = options.verbose and comm.rank == 0
         self.rows: list[Row] = []
         self._fingerprint: dict[str, Any] = {}
-        self._unsaved: Saved | None = None
+        self._unsaved: Callable[[], Saved] | None = None
+        self._takes_steps = False
+        self._must_clear = options.overwrite
+        self._step_line = StepLine()
         self._saved_at = -math.inf
         self._has_printed_header = False
         self._lock: IO[bytes] | None = None
@@ -74,18 +83,20 @@ class Recorder:
         if isinstance(error, Exception):  # every rank has one, or the job was aborted
             with suppress(OSError):
                 self.save()
+        self._step_line.clear()
         if self._notice:
             self._notice.remove()
         if self._lock:
             self._lock.close()
 
-    def begin(self, first: Problem, goal_names: Sequence[str]) -> Saved | None:
+    def begin(self, first: Problem, goal_names: Sequence[str], takes_steps: bool) -> Saved | None:
         """Refuse what could not be written, and return the run to continue, if there is one.
 
         Args:
             first: The case on its first mesh, by which a checkpoint knows it.
             goal_names: Those that will have columns.
         """
+        self._takes_steps = takes_steps
         if first.domain.model:
             self._say(f"Gmsh made {first.domain.cell_count} cells: {first.domain.model}.")
         if self.folder is None:
@@ -93,20 +104,40 @@ class Recorder:
         if self.options.fields != "none" or self.options.lines:
             check_outputs(first)
         check_lines(self.options.lines, first.domain)
-        self._fingerprint = fingerprint(first, self.options)
+        self._fingerprint = fingerprint(first, self.options, takes_steps)
         progress = saved_progress(self.options, self.comm)
         if progress is None:
             return None
 
         path = self.folder / folder.CHECKPOINT
         self._fingerprint = continued_fingerprint(path, progress, self._fingerprint, goal_names)
-        self._say(f"Resuming after level {len(progress.rows) - 1}.")
+        count = len(progress.rows)
+        self._say(
+            f"Resuming level {count}." if takes_steps else f"Resuming after level {count - 1}."
+        )
         self.rows = list(progress.rows)
         on_first_rank(self.comm, lambda: withdraw_report(path.parent))
         self._write_history(self.folder)
         with folder.by_short_name(path) as name:
             plex = checkpoint.load_plex(name, self.comm)
-        return Saved(progress.rows, Marks(plex, progress.blocked))
+        carried = raise_anywhere(self.comm, lambda: checkpoint.read_carried(path, self.comm))
+        return Saved(progress.rows, Marks(plex, progress.blocked), carried)
+
+    def stepped(self, time: float, end: float, length: float, cells: int) -> None:
+        """A time step has been taken."""
+        if self.speaks:
+            self._step_line.show(time, end, length, cells)
+
+    def record_time(self, index: int, solved: Solved) -> None:
+        """The steps have reached the reported time with that index."""
+        if self.folder is not None and self.options.fields != "none":
+            write_time(self.folder, piece_of(solved), index, self.comm)
+
+    def hold(self, history: list[Row], plex: Plex, carry: Callable[[], Carried]) -> None:
+        """The level after the history is under way from that mesh. `carry` tells how far it is."""
+        if self.folder is not None:
+            self._clear(self.folder)
+            self._offer(lambda: Saved(history, Marks(plex, None), carry()))
 
     def record(self, level: Level, marks: Marks) -> None:
         if len(level.history) == len(self.rows):
@@ -116,21 +147,22 @@ class Recorder:
         if self.folder is not None:
             self._write_level(self.folder, level, marks)
         if self.speaks:
+            self._step_line.clear()
             header = not self._has_printed_header
             print_level(self.rows, level.problem.dimension, list(level.goals), header=header)
             self._has_printed_header = True
 
     def save(self) -> None:
         """Bring the checkpoint up to the last level that was recorded."""
-        unsaved = self._unsaved
-        if self.folder is None or unsaved is None:
+        if self.folder is None or self._unsaved is None:
             return
+        unsaved = self._unsaved()
         self._unsaved = None
         progress = checkpoint.Progress(
             self._fingerprint, unsaved.history, unsaved.marks.why_not_refine
         )
         with folder.by_short_name(self.folder / folder.CHECKPOINT) as name:
-            checkpoint.save(name, unsaved.marks.plex, progress, self.comm)
+            checkpoint.save(name, unsaved.marks.plex, progress, self.comm, unsaved.carried)
         self._saved_at = time.monotonic()
 
     def finish(self, level: Level) -> None:
@@ -145,17 +177,27 @@ class Recorder:
 
     def _write_level(self, path: Path, level: Level, marks: Marks) -> None:
         """The fields come before the checkpoint, so every level that it lists is complete."""
-        if len(self.rows) == 1 and self.options.overwrite:
-            on_first_rank(self.comm, lambda: folder.clear(path))
+        self._clear(path)
         if self.options.fields != "none":
             keep_earlier = self.options.fields == "all"
             write_level(path, piece_of(level), len(self.rows) - 1, keep_earlier, self.comm)
         if series := level.series:
             on_first_rank(self.comm, lambda: write_series(path, series))
-        self._unsaved = Saved(self.rows, marks)
+        if not self._takes_steps:  # which go on from their last slab
+            saved = Saved(self.rows, marks)
+            self._offer(lambda: saved)
+        self._write_history(path)
+
+    def _clear(self, path: Path) -> None:
+        """The results that are to be overwritten stay until there is something in their place."""
+        if self._must_clear:
+            self._must_clear = False
+            on_first_rank(self.comm, lambda: folder.clear(path))
+
+    def _offer(self, unsaved: Callable[[], Saved]) -> None:
+        self._unsaved = unsaved
         if anywhere(self.comm, time.monotonic() > self._saved_at + SECONDS_AT_RISK):
             self.save()
-        self._write_history(path)
 
     def _write_history(self, path: Path) -> None:
         text = as_csv(self.rows)

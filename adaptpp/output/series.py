@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..backend.parallel import on_first_rank
 from ..case.exceptions import InputError
 from ..strategy.level import Level
 from ..strategy.series import Series
 from .folder import TIME_TABLE, write_atomically
 from .level_piece import piece_of
-from .paraview import write_times
-from .piece import Piece
+from .paraview import list_times, write_time
 
 
 def series_frame(series: Series) -> pd.DataFrame:
@@ -34,13 +34,12 @@ def read_series(folder: Path) -> pd.DataFrame | None:
 
 
 def write_fields(folder: Path, level: Level) -> None:
-    """A ParaView file for each reported time. Collective."""
+    """A ParaView file for each reported time, unless the steps have written them. Collective."""
     assert level.series
     series = level.series
-
-    def piece_at(index: int) -> Piece:
-        solution, post = series.fields_at(index)
-        return piece_of(replace(level, solution=solution, post=post))
-
-    pieces = map(piece_at, range(len(series.times)))
-    write_times(folder, pieces, series.times.tolist(), level.problem.comm)
+    comm = level.problem.comm
+    if series.fields_at:
+        for number in range(len(series.times)):
+            solution, post = series.fields_at(number)
+            write_time(folder, piece_of(replace(level, solution=solution, post=post)), number, comm)
+    on_first_rank(comm, lambda: list_times(folder, series.times.tolist()))

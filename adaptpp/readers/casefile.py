@@ -13,7 +13,7 @@ from ..case.exceptions import InputError, warn
 from ..case.fields import Field
 from ..case.forces import Pressure, Traction
 from ..case.places import is_number
-from ..case.schedules import Schedule
+from ..case.schedules import Schedule, TheTime
 from ..case.text import read_text
 from ..forms.boundary_laws import check_formula, depends_on_u
 from ..forms.expressions import ParameterValues, parse
@@ -86,6 +86,8 @@ class _Reader:
 
     def case(self) -> Case:
         document = self.document
+        if "time" in document and "t" not in table(document.get("parameters", {}), "[parameters]"):
+            self.values.add("t", TheTime())
         parameters = self._entries("parameters", self._parameter)
         boundary = self._entries("boundary", self._conditions)
         data = {key: self._field(document[key], key) for key in DATA if key in document}

@@ -1,7 +1,6 @@
 """Which of a case's parameters have an effect."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -95,14 +94,7 @@ def _has_functions(case: Case) -> bool:
 
 def _values(case: Case) -> Iterator[Any]:
     """The entries of all the case's fields, by material and by component."""
-    conditions = list(_entries(case.boundary or {}))
-    for holder in (case.equation, *conditions):
-        for field in fields(holder):
-            yield from _entries(getattr(holder, field.name))
-    yield from _entries([case.source, case.exact, case.exact_flux])
-    yield from _entries([well.rate for well in case.wells.values()])
-    if case.time is not None:
-        yield from _entries([case.time.capacity, case.time.initial])
+    return _entries(case.given_fields)
 
 
 def _entries(field: Any) -> Iterator[Any]:

@@ -11,7 +11,7 @@ from ..case.time import STEADY, Time
 from .datafiles import existing_path
 from .entries import errors_of, table
 
-TIME_KEYS = ("capacity", "initial", "report", "period")
+TIME_KEYS = ("capacity", "initial", "report", "period", "method")
 COSINE_KEYS = ("mean", "amplitude", "peak")
 
 

@@ -7,7 +7,6 @@ else is a product with the stored inverse.
 from typing import Any
 
 import numpy as np
-from firedrake import Tensor
 from firedrake.petsc import PETSc
 
 from ..backend.numbering import Numbering, sum_blocks
@@ -39,8 +38,7 @@ class Condensed:
     def __init__(self, coupling: Coupling, local: np.ndarray, accuracy: Accuracy) -> None:
         self.coupling = coupling
         forms = coupling.forms
-        jacobian = sum(coupling.added_to_jacobian, forms.jacobian)
-        self.inverse = forms.tensors(Tensor(jacobian).inv, local)[:]
+        self.inverse = forms.tensors(forms.inverse(coupling.added_to_jacobian), local)[:]
         if anywhere(coupling.problem.comm, not np.isfinite(self.inverse.sum())):
             raise SingularCellError
         self.solver = self._trace_solver(accuracy)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import ufl
-from firedrake import Constant, Function, TestFunctions, TrialFunction, derivative
+from firedrake import Constant, Function, Tensor, TestFunctions, TrialFunction, derivative
 
 from ..backend.local import CellTensors
 from ..backend.symbolic import expand
@@ -43,6 +43,19 @@ class Forms:
         if problem.layout.is_symmetric:
             self.plugin += symmetry_terms(problem, self.state)
         self.penalty = _pressure_penalty(problem, spaces) if problem.traits.has_pressure else None
+        self._tensors: dict[int, CellTensors] = {}
+        self._inverse: Any = None
+
+    def add(self, term: ufl.Form) -> None:
+        """One more in `state`, such as the storage of a time step. It comes before any solve."""
+        self.plugin = self.plugin + term
+        self.is_homogeneous = False
+
+    def inverse(self, added: list[ufl.Form]) -> Any:
+        """Slate's inverse of each cell's Jacobian with these terms, which are always the same."""
+        if self._inverse is None:
+            self._inverse = Tensor(sum(added, self.jacobian)).inv
+        return self._inverse
 
     @cached_property
     def jacobian(self) -> ufl.Form:
@@ -66,7 +79,7 @@ class Forms:
         return forms
 
     def tensors(self, expression: Any, local: np.ndarray | None = None) -> CellTensors:
-        """The element tensors of a form or a Slate expression.
+        """The element tensors of a form or a Slate expression. Its kernels are looked up once.
 
         Args:
             local: The values of `state`, as (cells, local unknowns).
@@ -75,7 +88,11 @@ class Forms:
         if local is not None:
             for function, name in zip(self.state.subfunctions, self.spaces.blocks, strict=True):
                 given[function] = self.spaces.block(local, name)
-        return CellTensors(expression, self.problem.mesh, self.spaces.max_quadrature, given)
+        if id(expression) in self._tensors:
+            return self._tensors[id(expression)].reading(given)
+        tensors = CellTensors(expression, self.problem.mesh, self.spaces.max_quadrature, given)
+        self._tensors[id(expression)] = tensors
+        return tensors
 
 
 def _law_with_projections(problem: Problem, degree: int) -> Law:

@@ -41,17 +41,21 @@ def projected_equation(problem: Problem, degree: int) -> Equation:
     projections = {}
     rough = problem.diffusion.rough
     if anywhere(problem.comm, rough) and not _has_diffusion_at_rest(balance):
-        resistance = _projected(ufl.inv(given.diffusion), "diffusion", cells, rough, 2 * degree)
+        resistance = projected_field(
+            ufl.inv(given.diffusion), "diffusion", cells, rough, 2 * degree
+        )
         projections["diffusion"] = ufl.inv(resistance)
     for name, field in other_fields(given).items():
         is_averaged = getattr(equation, name) is not field
         if is_averaged and _is_linear_in(balance, name):
             rough = rough_cells(field, cells)
-            projections[name] = _projected(field, name, cells, rough, 2 * degree)
+            projections[name] = projected_field(field, name, cells, rough, 2 * degree)
     return with_fields(equation, **projections) if projections else equation
 
 
-def _projected(field: Expr, name: str, cells: Simplices, rough: np.ndarray, degree: int) -> Expr:
+def projected_field(
+    field: Expr, name: str, cells: Simplices, rough: np.ndarray, degree: int
+) -> Expr:
     """The field, with its L2 projection of that degree on the `rough` cells."""
     space = space_of(cells.geometry.mesh, "DG", degree, field.ufl_shape)
     nodes = reference.nodes(fiat_element(space.ufl_element()))

@@ -26,19 +26,26 @@ class System:
 
     Args:
         is_constrained: False leaves the constraints out, and with them their checks of the data.
+        is_linear: False if a nonlinear term has been added to the forms.
 
     Attributes:
         takes_one_step: Whether the Jacobian is exact and constant.
         linearisation: The latest Jacobian, with its factorisation or preconditioner.
     """
 
-    def __init__(self, coupling: Coupling, accuracy: Accuracy, is_constrained: bool = True) -> None:
+    def __init__(
+        self,
+        coupling: Coupling,
+        accuracy: Accuracy,
+        is_constrained: bool = True,
+        is_linear: bool = True,
+    ) -> None:
         self.coupling = coupling
         self.problem = coupling.problem
         self.spaces = coupling.spaces
         self.comm = self.problem.comm
         self.constraints = _constraints(coupling) if is_constrained else Constraints(coupling)
-        self.is_linear = self.problem.traits.is_linear
+        self.is_linear = is_linear and self.problem.traits.is_linear
         self.takes_one_step = self.is_linear and coupling.forms.penalty is None
         self.accuracy = accuracy
         if not self.takes_one_step:
@@ -106,9 +113,7 @@ class System:
         """Take the Jacobian at this state. A linear problem keeps the one that it has."""
         if self.is_linear and self.linearisation is not None:
             return
-        # Free the last factorisation before the next is made.
-        self.linearisation = None
-        self._border = None
+        self.forget_jacobian()  # which frees its factorisation before the next is made
         local = state.local if self.problem.traits.law_is_affine else self._stirred(state.local)
         coupling = self.coupling.linearised_at(state.trace)
         if not self.problem.traits.has_facet_terms:
@@ -118,6 +123,11 @@ class System:
             except SingularCellError:
                 pass
         self.linearisation = Monolithic(coupling, local, self.accuracy)
+
+    def forget_jacobian(self) -> None:
+        """For when a Constant in the form has changed."""
+        self.linearisation = None
+        self._border = None
 
     def step(self, residual: State) -> State:
         """The change that removes the residual from the linearised equations."""

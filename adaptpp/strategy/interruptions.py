@@ -38,6 +38,11 @@ class Interruptions:
         is_late = anywhere(self.comm, expected_end > self.deadline)
         return self._verdict("the wall time") if is_late else None
 
+    def by_deadline(self) -> Verdict | None:
+        """Between two time steps. Collective."""
+        is_late = anywhere(self.comm, time.monotonic() > self.deadline)
+        return self._verdict("the wall time") if is_late else None
+
     def _note_signal(self) -> None:
         self.signalled = True
 

@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -22,6 +23,22 @@ from ..method.solve import Solution
 from .messages import Remarks
 from .series import Series
 from .stopping import WELL_ABOVE, Ending
+
+
+class Solved(Protocol):
+    """What the files show of a level, or of one of its times."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def solution(self) -> Solution: ...
+
+    @property
+    def post(self) -> Postprocessed: ...
+
+    @property
+    def squares(self) -> dict[str, np.ndarray]: ...
 
 
 @dataclass(frozen=True)
@@ -113,7 +130,7 @@ def add_level(
         _warn_of_empty_errors(row, history)
     row |= certificate.columns
     row |= goal_entries(goals)
-    row |= _readings(problem, solution, post)
+    row |= readings(problem, solution, post)
     row |= seconds
     history.append(row)
     certificate = certificate.without_proof()
@@ -131,7 +148,7 @@ def goal_entries(goals: dict[str, Assessment]) -> Row:
     return row
 
 
-def _readings(problem: Problem, solution: Solution, post: Postprocessed) -> Row:
+def readings(problem: Problem, solution: Solution, post: Postprocessed) -> Row:
     """The flow through each tag, and nu_h at each probe."""
     suffixes = problem.layout.suffixes
     probes = locate(problem.domain, problem.case.probes)

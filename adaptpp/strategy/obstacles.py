@@ -1,8 +1,10 @@
 """Why refining a level would lead nowhere."""
 
 import numpy as np
+from firedrake import Function
 
 from ..backend.parallel import anywhere, largest, total
+from ..binding.problem import Problem
 from ..case.columns import Column
 from ..case.goals import GoalValue
 from ..case.options import Options
@@ -65,11 +67,14 @@ def _why_goal_is_out_of_reach(level: Level, name: str, options: Options) -> str 
 
 def nothing_flows(level: Level) -> bool:
     """Whether the flux and its error are within what the round-off of u_h drives. Collective."""
-    problem = level.problem
-    cells = problem.geometry.cells
-    conductances = problem.diffusion.greatest * cells.measures / cells.diameters**2
-    greatest_u = largest(problem.comm, np.abs(level.solution.u.dat.data_ro))
-    noise = 1000 * EPSILON * greatest_u * total(problem.comm, conductances) ** 0.5
     # A bound pays for the round-off of each cell's balance across the whole domain.
     sizes = level.row[Column.Q_NORM], level.row[Column.ETA], flux_error(level.row) / 100
-    return max(sizes) <= noise
+    return max(sizes) <= flux_noise(level.problem, level.solution.u)
+
+
+def flux_noise(problem: Problem, u: Function) -> float:
+    """The energy norm of the flux that the round-off of u drives. Collective."""
+    cells = problem.geometry.cells
+    conductances = problem.diffusion.greatest * cells.measures / cells.diameters**2
+    greatest_u = largest(problem.comm, np.abs(u.dat.data_ro))
+    return 1000 * EPSILON * greatest_u * total(problem.comm, conductances) ** 0.5

@@ -15,12 +15,13 @@ class Series:
     """The columns of series.csv, and the fields.
 
     Attributes:
-        fields_at: Gives those of the reported time with that index. It is collective.
+        fields_at: Gives those of the reported time with that index. It is collective. It is
+            None for time steps, whose fields are written as they are reached.
         period: That of a periodic state, whose times run through one.
     """
 
     columns: dict[str, np.ndarray]
-    fields_at: Callable[[int], tuple[Solution, Postprocessed]]
+    fields_at: Callable[[int], tuple[Solution, Postprocessed]] | None
     period: float | None
 
     @property

@@ -1,7 +1,9 @@
 """What a level starts from."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 from firedrake import Function
 
 from ..binding.problem import Problem
@@ -27,6 +29,19 @@ class Guess:
 
 
 @dataclass(frozen=True)
+class Carried:
+    """What a checkpoint holds of a level that is under way.
+
+    Attributes:
+        notes: Plain values, which are the same on every rank.
+        arrays: Each rank has some of their rows. Arrays of one length are always shared out alike.
+    """
+
+    notes: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
 class Start:
     """The mesh of the next level, and what is known before it is solved.
 
@@ -34,12 +49,14 @@ class Start:
         history: The run's own list of rows, with one for each earlier level.
         guess: Where Newton's method begins.
         problem: The case on the domain, if it has been bound already.
+        carried: How far the level had got, if it is resumed.
     """
 
     domain: Domain
     history: list[Row] = field(default_factory=list)
     guess: Guess | None = None
     problem: Problem | None = None
+    carried: Carried | None = None
 
     def guess_on(self, problem: Problem) -> tuple[Function, Function] | None:
         """The guess at q and u, on the problem's mesh. Collective."""

@@ -52,6 +52,8 @@ class Ending:
 class StoppingRules:
     """The tolerances and the limits of a run on some number of `ranks`."""
 
+    default_levels = DEFAULT_LEVELS
+
     def __init__(self, options: Options, goal_names: Sequence[str] = (), ranks: int = 1) -> None:
         self.options = options
         self.goal_names = goal_names
@@ -60,7 +62,7 @@ class StoppingRules:
         if options.max_cells is None and options.has_tolerance:
             self.max_cells = DEFAULT_MAX_CELLS["per rank"] * ranks
         elif options.max_cells is None and options.levels is None:
-            self.levels = DEFAULT_LEVELS
+            self.levels = self.default_levels
             self.max_cells = DEFAULT_MAX_CELLS["without tolerance"]
 
     def after_level(

@@ -20,7 +20,7 @@ from .interruptions import Interruptions
 from .level import Level, Stopwatch
 from .messages import ending_of
 from .obstacles import why_not_refine
-from .start import Guess, Start
+from .start import Carried, Guess, Start
 from .stopping import Ending, StoppingRules, Verdict
 from .stretched.remesher import StretchedTetrahedra
 
@@ -42,6 +42,9 @@ class Strategy:
         rule: The user's marking rule, if there is one.
     """
 
+    takes_steps = False
+    stopping: type[StoppingRules] = StoppingRules
+
     def __init__(
         self,
         first: Problem,
@@ -55,7 +58,7 @@ class Strategy:
         self.options = options
         self.goal_names = goal_names
         self.interruptions = interruptions
-        self.rules = StoppingRules(options, goal_names, first.comm.size)
+        self.rules = self.stopping(options, goal_names, first.comm.size)
         self.remesher = self._remesher(first, rule)
         self.ending: Ending | None = None
         self._is_repeating = False
@@ -76,7 +79,9 @@ class Strategy:
         guess = Guess.for_problem(level.problem, level.solution.q, level.post.nu)
         return Start(following, level.history, guess)
 
-    def resume(self, first: Domain, history: list[Row], marks: Marks) -> Start:
+    def resume(
+        self, first: Domain, history: list[Row], marks: Marks, carried: Carried | None = None
+    ) -> Start:
         """Go on from a checkpoint, whose mesh has the tags and curves of the `first` one."""
         if self._can_refine_saved(history, marks):
             stopwatch = Stopwatch(first.mesh.comm)

@@ -1,19 +1,17 @@
 """A case whose data follow schedules, as a sum of steady cases times numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
 from ..case.case import Case, Condition, Robin
-from ..case.exceptions import InputError
 from ..case.fields import Field
 from ..case.schedules import Cosine
-from ..case.time import reported_times, schedules_in
-from ..forms.boundary_laws import has_boundary_law
+from ..case.time import reported_times, scheduled_names, schedules_in
 from ..forms.expressions import parameter_values, parse
 from ..forms.syntax import names_in
-from ..readers.parameters import script_constants
 from .formulas import formulas_in, rate_of, with_numbers
+from .hypotheses import UnprovedError
 
 
 class Drives:
@@ -34,7 +32,7 @@ class Drives:
         self.schedules = schedules_in(case.parameters)
         self.times = reported_times(case.time, case.parameters)
         self._case = case
-        self._scheduled = _scheduled_names(case.parameters)
+        self._scheduled = scheduled_names(case.parameters)
         self._check()
         first_values = self._values(self._first_value)
         last_values = self._values(self._last_value)
@@ -101,34 +99,12 @@ class Drives:
 
     def _check(self) -> None:
         case = self._case
-        if case.exact is not None:
-            raise InputError("exact is a steady solution, and the case has [time]. Remove one.")
-        if has_boundary_law(case):
-            raise InputError(
-                "a flux on the boundary depends on u, and this case with [time] must be linear. "
-                "Write it as robin with its ambient."
-            )
         fixed = {field.name: getattr(case.equation, field.name) for field in fields(case.equation)}
         fixed["the capacity"] = self.time.capacity
         for tag, condition in (case.boundary or {}).items():
             if isinstance(condition, Robin):
                 fixed[f"h of boundary {tag!r}"] = condition.h
-        fixed["the mesh"] = list(script_constants(case))
         for title, field in fixed.items():
             for formula in formulas_in(field):
                 for name in sorted(names_in(formula, title) & set(self._scheduled))[:1]:
-                    raise InputError(
-                        f"{title} follows the schedule {name}, and only sources, wells and "
-                        "boundary data may. Give it a fixed value."
-                    )
-
-
-def _scheduled_names(parameters: Mapping[str, Any]) -> list[str]:
-    """Those of the schedules, and of the parameters whose formulas lead to one, in their order."""
-    schedules = schedules_in(parameters)
-    scheduled: list[str] = []
-    for name, value in parameters.items():
-        follows = isinstance(value, str) and not names_in(value, name).isdisjoint(scheduled)
-        if follows or name in schedules:
-            scheduled.append(name)
-    return scheduled
+                    raise UnprovedError(f"{title} follows the schedule {name}")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..case.exceptions import InputError
 from ..case.fields import Field
 from ..forms.syntax import names_in, quoted, syntax_tree
+from .hypotheses import UnprovedError
 
 CHOICES = ("conditional", "where")
 
@@ -37,7 +37,7 @@ def with_numbers(field: Field, values: Mapping[str, float]) -> Field:
 def rate_of(field: Field, rates: Mapping[str, float]) -> Field:
     """The change of the field when each scheduled name changes by its rate. It is 0 for none.
 
-    A formula that is not linear in those names raises InputError.
+    A formula that is not linear in those names raises UnprovedError.
     """
 
     def rate(entry: Any) -> Any:
@@ -46,10 +46,8 @@ def rate_of(field: Field, rates: Mapping[str, float]) -> Field:
         try:
             change = _Rates(rates).of(syntax_tree(entry, "a formula"))
         except _NotLinearError:
-            raise InputError(
-                f"{quoted(entry, 'the formula')} is not linear in its schedules. Write it as a sum "
-                "of fields times schedules."
-            ) from None
+            cause = f"{quoted(entry, 'the formula')} is not linear in its schedules"
+            raise UnprovedError(cause) from None
         return 0 if change is None else ast.unparse(change)
 
     return _each_entry(field, rate)

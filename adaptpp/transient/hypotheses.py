@@ -1,4 +1,4 @@
-"""Whether a case can take the route by shifts. What cannot is refused before any solve."""
+"""Whether a case can take the route by shifts. That is found before any solve."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,8 +7,12 @@ from ufl.core.expr import Expr
 
 from ..binding.checks import require, require_finite
 from ..binding.problem import Problem
+from ..case.case import Case
+from ..case.equation import has_storage
 from ..case.exceptions import InputError
 from ..case.options import Options
+from ..case.schedules import TheTime
+from ..case.time import scheduled_names
 from ..certify.bound.hypotheses import check_axis
 from ..certify.bound.value_jumps import check_dirichlet_data
 from ..certify.failure import NoBoundError
@@ -17,9 +21,25 @@ from ..certify.goals.dual_solver import why_no_interval
 from ..certify.goals.functional import functionals
 from ..certify.goals.linear_operator import LinearOperator
 from ..certify.guarantee import given_data
-from ..certify.statement.statement import Statement
+from ..certify.statement.statement import Statement, read_statement
 from ..data.extremes import extremes
 from ..data.simplices import Simplices
+from ..forms.boundary_laws import has_boundary_law
+from ..readers.parameters import script_constants
+
+
+class UnprovedError(InputError):
+    """The route by shifts does not serve, for this `cause`. Time steps may."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return (
+            f"shifts serve only where the error can be proved, and here {self.cause}. Change that, "
+            'or give [time] method = "steps".'
+        )
 
 
 @contextmanager
@@ -27,17 +47,31 @@ def refusing_the_unproved() -> Iterator[None]:
     try:
         yield
     except NoBoundError as failure:
-        raise InputError(
-            f"time is solved only where its error can be proved, and here {failure}. Change that, "
-            "or remove [time]."
-        ) from None
+        raise UnprovedError(str(failure)) from None
 
 
-def check_options(options: Options) -> None:
-    if options.family == "HDG":
-        raise InputError("time is not proved for HDG. Use the family BDM or RT.")
+def check_case(case: Case, options: Options) -> None:
+    """Refuse what neither route can solve."""
     if options.estimator not in ("auto", "eta"):
         raise InputError(f"a case with time has no {options.estimator}. Use the estimator auto.")
+    if case.exact is not None:
+        raise InputError("exact is a steady solution, and the case has [time]. Remove one.")
+    for name in sorted(set(script_constants(case)) & set(scheduled_names(case.parameters)))[:1]:
+        raise InputError(f"the mesh follows the schedule {name}. Give it a fixed value.")
+
+
+def check_equation(first: Problem, options: Options) -> None:
+    """What is seen before the data are taken apart."""
+    if options.family == "HDG":
+        raise UnprovedError("the family is HDG")
+    if has_storage(first.case.equation):
+        raise UnprovedError("the plugin has a storage")
+    if has_boundary_law(first.case):
+        raise UnprovedError("a flux on the boundary depends on u")
+    if isinstance(first.case.parameters.get("t"), TheTime):
+        raise UnprovedError("a formula uses t")
+    with refusing_the_unproved():
+        read_statement(first)
 
 
 def check_form(problem: Problem, statement: Statement, has_steady_part: bool) -> None:

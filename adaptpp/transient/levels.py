@@ -43,7 +43,7 @@ class TransientLevels(Route):
     """
 
     def __init__(self, first: Problem, options: Options) -> None:
-        hypotheses.check_options(options)
+        hypotheses.check_equation(first, options)
         self.case = first.case
         self.options = options
         self.plan = Plan(first.case, options)

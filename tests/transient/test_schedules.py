@@ -27,6 +27,7 @@ diffusion = 1
 capacity = 1
 initial = 0
 report = [1]
+method = "shifts"
 [boundary]
 left = { value = "g" }
 "*" = { flux = 0 }
@@ -65,12 +66,16 @@ def test_a_faulty_record_is_refused_with_its_line(text, message, tmp_path):
         ("steps = [[0, 1], [0.5, 2]]", 'file = "air.csv"', "air.csv ends at 0.5"),
         ("steps = [[0, 1], [0.5, 2]]", "amplitude = 1", r"Give \[time\] a period"),
         ("initial = 0\nreport = [1]", "period = 1", "only cosines"),
-        ("[time]\ncapacity = 1\ninitial = 0\nreport = [1]", "", r"a \[time\] table"),
+        (
+            '[time]\ncapacity = 1\ninitial = 0\nreport = [1]\nmethod = "shifts"',
+            "",
+            r"a \[time\] table",
+        ),
         ("report = [1]", "report = [1, 0.5]", "reported time 2 is 0.5"),
         ("capacity = 1", 'capacity = "x - 0.1"', "capacity is not positive near"),
         ("diffusion = 1", 'diffusion = "g"', "diffusion follows the schedule g"),
         ('value = "g"', 'value = "g * g"', "not linear in its schedules"),
-        ('value = "g"', 'value = "g * t"', "cannot use the time"),
+        ('value = "g"', 'value = "g * t"', "a formula uses t"),
         ('"*" = { flux = 0 }', '"*" = { value = 0 }', "can be proved, and here .*jump"),
         ('"poisson"', '"stokes"', "can be proved|Give a vector"),
     ],

@@ -1,0 +1,1 @@
+"""Time steps for any plugin, on meshes that follow the solution."""

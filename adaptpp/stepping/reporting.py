@@ -1,0 +1,195 @@
+"""From what a level's steps have found, to its row of the history and its series."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..backend.parallel import total
+from ..case.case import Case
+from ..case.columns import (
+    MESHES,
+    MOST_CELLS,
+    STEP_TOLERANCE,
+    STEPS,
+    TIME,
+    Column,
+    GoalColumns,
+    GoalNotes,
+    Row,
+)
+from ..case.goals import GoalValue
+from ..case.options import Options
+from ..certify.certifier import Certificate, scope_of
+from ..certify.goals.verdict import Assessment, goal_columns
+from ..certify.guide import Guide
+from ..mesh.domain import Domain
+from ..strategy.level import Level, Stopwatch, goal_entries
+from ..strategy.stopping import OUT_OF_REACH, Verdict
+from . import comparing
+from .comparing import Estimate, column
+from .looks import Look
+from .records import Aim, Record
+from .steering import SteppedSeries, has_moving_meshes
+
+SPREAD = 10  # the most by which a mean is taken to vary, over the root mean square swing of u
+FINEST = 1e-11  # the accuracy below which no level is tried
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a level's steps ended.
+
+    Attributes:
+        look: That of the record's last row.
+        first: The mesh from which the level's were refined.
+        squares: If that mesh has served throughout, each cell's greatest squared indicator.
+    """
+
+    record: Record
+    before: Record | None
+    look: Look
+    first: Domain
+    squares: np.ndarray
+    interruption: Verdict | None
+    why_stalled: str
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """`reason` says why nothing is guaranteed, and `means` which of the goals are means."""
+
+    case: Case
+    options: Options
+    reason: str
+    goal_names: Sequence[str]
+    means: Sequence[str]
+
+    def level(
+        self, outcome: Outcome, history: list[Row], stopwatch: Stopwatch
+    ) -> tuple[Level, Aim]:
+        """The level, whose row joins the history, and the aim of the next. Collective."""
+        record = outcome.record
+        look = outcome.look
+        problem = replace(look.problem, case=self.case)
+        flux = comparing.flux_estimate(record, look.time)
+        goals = self._goal_estimates(outcome)
+        squares = look.squares[Column.ETA]
+        aim = comparing.next_aim(record, flux, list(goals.values()), self.options)
+        if not has_moving_meshes(self.options):
+            squares = outcome.squares
+            aim = comparing.aim_on_given_mesh(record, flux)
+
+        columns = self._columns(record, flux, goals)
+        assessments = {
+            name: self._assessment(name, estimate, outcome, squares, len(history))
+            for name, estimate in goals.items()
+        }
+        spaces = look.stages.spaces
+        row: Row = {
+            Column.LEVEL: len(history),
+            Column.DOFS: spaces.flux.dim() + spaces.scalar.dim(),
+            Column.OSCILLATION: 0.0,
+            Column.ITERATIONS: look.solution.iterations or np.nan,
+            Column.IMBALANCE: problem.domain.imbalance,
+            STEPS: record.steps,
+            MESHES: record.meshes,
+            MOST_CELLS: record.most_cells,
+            STEP_TOLERANCE: record.aim.step_tolerance(self.options.has_goal_tolerance),
+        }
+        row |= goal_entries(assessments)
+        row |= {name: value for name, value in record.rows[-1].items() if name != TIME}
+        row |= {Column.ETA: float(flux.errors.max()), Column.Q_NORM: flux.size}
+        stopwatch.lap(Column.SECONDS_ESTIMATE)
+        row |= stopwatch.laps
+        history.append(row)
+
+        nothing = np.zeros(len(squares))
+        guide = Guide(problem, look.post.theta, None, squares, nothing)
+        scope = scope_of(problem.domain)
+        series = SteppedSeries(
+            columns,
+            None,
+            None,
+            first=outcome.first,
+            why_not_refine=self._why_not_refine(record, aim),
+            interruption=outcome.interruption,
+            why_stalled=outcome.why_stalled,
+        )
+        level = Level(
+            problem=problem,
+            solution=look.solution,
+            post=look.post,
+            indicators=look.indicators,
+            certificate=Certificate(None, self.reason, {}, scope, "", guide, None, None),
+            goals=assessments,
+            errors=None,
+            squares={Column.ETA: squares, Column.OSCILLATION: nothing},
+            row=row,
+            history=history,
+            series=series,
+        )
+        return level, aim
+
+    def _goal_estimates(self, outcome: Outcome) -> dict[str, Estimate]:
+        """It notes their changes in the record."""
+        record = outcome.record
+        look = outcome.look
+        volume = total(look.problem.comm, look.problem.geometry.cells.measures)
+        swing = max(record.swings) / math.sqrt(volume)
+        estimates = {}
+        for name in self.goal_names:
+            changes = comparing.goal_changes(record, outcome.before, name)
+            record.goal_changes[name] = changes.tolist()
+            spread = SPREAD * swing if name in self.means else math.inf
+            estimates[name] = comparing.goal_estimate(record, outcome.before, name, spread)
+        return estimates
+
+    def _columns(
+        self, record: Record, flux: Estimate, goals: dict[str, Estimate]
+    ) -> dict[str, np.ndarray]:
+        columns = {name: column(record, name) for name in (TIME, Column.CELLS)}
+        for name, estimate in goals.items():
+            names = GoalColumns.of(name)
+            columns[names.value] = column(record, names.value)
+            columns[names.error] = estimate.errors
+            columns[names.lower] = np.full(len(record.rows), np.nan)
+            columns[names.upper] = np.full(len(record.rows), np.nan)
+        columns |= {name: column(record, name) for name in record.rows[-1] if name not in columns}
+        return columns | {Column.ETA: flux.errors}
+
+    def _assessment(
+        self, name: str, estimate: Estimate, outcome: Outcome, squares: np.ndarray, number: int
+    ) -> Assessment:
+        """It has settled once two changes are known. `number` is that of the level."""
+        record = outcome.record
+        value = record.rows[-1][GoalColumns.of(name).value]
+        scope = scope_of(outcome.first)
+        goal = GoalValue(value, float(estimate.errors[-1]), False, self.reason, scope)
+        worst = GoalValue(estimate.size, float(estimate.errors.max()), False)
+        is_settled = number >= 2 and not outcome.interruption
+        notes = GoalNotes.of(name)
+        columns = goal_columns(name, goal) | {
+            notes.settled: float(is_settled),
+            notes.size: worst.value,
+            notes.worst: worst.error,
+        }
+        round_off = record.round_offs[name]
+        return Assessment(
+            goal=goal,
+            shares=squares * worst.error / (total(outcome.first.mesh.comm, squares) or 1),
+            round_off=round_off,
+            floor=round_off,
+            columns=columns,
+            is_settled=is_settled,
+            why_out_of_reach=OUT_OF_REACH,
+            is_infinite=False,
+            guide=None,
+            worst=worst,
+        )
+
+    def _why_not_refine(self, record: Record, aim: Aim) -> str | None:
+        if record.is_limited:
+            return "the meshes have reached the limit on their cells (max-cells)"
+        return OUT_OF_REACH if aim.accuracy < FINEST else None

@@ -1,0 +1,288 @@
+"""Steps from the time 0 to the last, in slabs that have one mesh each.
+
+A slab is first tried on the mesh of the one before. If the estimator at its end is too large, it
+is stepped again on a mesh that is fine where the solution was at its start, and where it went.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from firedrake.petsc import garbage_cleanup
+
+from ..backend.parallel import largest, root_of_total, total
+from ..case.columns import Column
+from ..case.options import Options
+from ..mesh.domain import Domain
+from .handover import Handover, initial_instant
+from .looks import Look
+from .needs import Need, even_measures, mesh_for
+from .records import Aim
+from .stages import Stages
+from .steps import Instant, StalledError, Stepper
+from .tableaus import ORDER
+from .timeline import Timeline
+
+MAX_STEPS = 40  # in a slab
+MOVED = 0.8  # the change of the solution's slopes, relative to them, that ends a slab
+MOVED_AGAIN = 1.1  # the same when the slab is stepped again
+MARGIN = 0.6  # of the tolerance, at which a new mesh aims
+WASTEFUL = 0.65  # of the cells that were busy on a new mesh: if fewer are, it is made again
+MAX_ATTEMPTS = 30
+ATTEMPTS_IF_STALLED = 3
+SMALLEST = 1e-5  # times the accuracy and the domain's length: the size of the smallest cells
+CLOSURE = 2.5  # about how many cells a mesh has for each that is needed
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The start of a slab after the time 0, with no mesh in it."""
+
+    handover: Handover
+    need: Need
+    stepper: Stepper
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Some steps on one mesh, and a look at their end.
+
+    Attributes:
+        error: The part of the estimator that the mesh answers for, over its `scale`.
+        squares: Each cell's share of its square, before that scale.
+        need: The cells with which it would meet the tolerance.
+        why_stalled: Why no further step can be taken, if none can.
+        is_accepted: False if it was cut short before its mesh was good.
+        is_limited: Whether the limit on the cells has kept its mesh from the tolerance.
+    """
+
+    look: Look
+    stepper: Stepper
+    steps: int
+    error: float
+    squares: np.ndarray
+    need: Need
+    why_stalled: str
+    is_accepted: bool = True
+    is_limited: bool = False
+    has_new_mesh: bool = False
+
+    def origin(self) -> Origin:
+        """That of the next slab. Collective."""
+        return Origin(Handover.of(self.look), self.need, self.stepper)
+
+
+class Slabs:
+    """Those of one level. All its methods are collective.
+
+    Args:
+        first: The mesh from which all the others are refined.
+        max_cells: The most that one of them may have, or None if the first serves throughout.
+        after_step: Is told each step's end, length and cells. It returns whether to stop.
+        origin: Where to go on from, if not from the time 0.
+    """
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        first: Domain,
+        options: Options,
+        aim: Aim,
+        max_cells: float | None,
+        after_step: Callable[[float, float, int], bool],
+        origin: Origin | None = None,
+    ) -> None:
+        self.timeline = timeline
+        self.first = first
+        self.options = options
+        self.aim = aim
+        self.max_cells = max_cells
+        self.after_step = after_step
+        self._origin = origin
+        self._last: Slab | None = None
+        self._flux_scale = aim.flux_scale
+        self._busy_when_new = 0.0
+        self._must_stop = False
+        self._stages: Stages
+        self._start: Instant
+        self._is_new = True
+        self._change_mesh([])
+
+    def next(self) -> Slab:
+        """The slab after the last accepted one. Raises StalledError if it has no step at all."""
+        self._prepare()
+        slab = self._stepped(self.timeline.next_milestone(self._start.time), MOVED)
+        needs: list[Need] = []
+        for attempt in range(1, MAX_ATTEMPTS):
+            if slab.error <= self.aim.accuracy or self.max_cells is None:
+                break
+            if self._must_stop:
+                return replace(slab, is_accepted=False)
+            if (needs and self._is_full) or (slab.why_stalled and attempt > ATTEMPTS_IF_STALLED):
+                break
+            # The first solutions may be too poor to tell where cells belong. Later needs add up.
+            needs = [*needs, slab.need] if attempt > 2 else [slab.need]
+            end = slab.look.time
+            if slab.why_stalled:
+                end = self.timeline.next_milestone(self._start.time)
+            del slab
+            self._change_mesh(needs)
+            slab = self._stepped(end, MOVED_AGAIN)
+
+        is_limited = self._is_full and slab.error > self.aim.accuracy
+        slab = replace(slab, is_limited=is_limited, has_new_mesh=self._is_new)
+        self._is_new = False
+        self._last = slab
+        self._origin = None
+        self._start = slab.look.instant
+        self._stepper = slab.stepper
+        if not self.aim.flux_scale:
+            self._flux_scale = max(self._flux_scale, slab.look.flux_norm)
+        return slab
+
+    def _prepare(self) -> None:
+        """Give back cells if many are idle, and bind coefficients that change with time again."""
+        garbage_cleanup(self.first.mesh.comm)
+        last = self._last
+        if last is None:
+            return
+        busy = self.first.cell_count + last.need.busy
+        if last.has_new_mesh:
+            self._busy_when_new = busy
+        is_refined = self._stages.problem.domain.cell_count > self.first.cell_count
+        if self.max_cells and is_refined and busy < WASTEFUL * self._busy_when_new:
+            self._change_mesh([])
+        elif self._stages.has_varying_form:
+            self._stages = Stages(self.timeline, self._stages.problem.domain, self.options)
+            self._start = replace(self._start, rate=None)
+
+    def _change_mesh(self, needs: list[Need]) -> None:
+        """Go back to the slab's start, on a mesh for its need and those given."""
+        if self._origin is None and self._last is not None:
+            self._origin = self._last.origin()
+        self._last = None
+        origin = self._origin
+        if origin:
+            needs = [*needs, origin.need]
+        domain = self.first
+        self._is_full = False
+        if needs and self.max_cells:
+            wanted = CLOSURE * max(need.cells for need in needs)
+            meshed = mesh_for(self.first, needs, self.max_cells)
+            self._is_full = meshed.is_limited or wanted >= 0.99 * self.max_cells
+            domain = self.first.with_plex(meshed.plex)
+
+        self.timeline.set_after(origin.handover.time if origin else 0.0)
+        self._stages = Stages(self.timeline, domain, self.options)
+        self._is_new = True
+        if origin:
+            self._start = origin.handover.onto(self._stages, self.first)
+            self._stepper = origin.stepper
+        else:
+            self._start = initial_instant(self._stages)
+            self._stepper = self._first_stepper()
+
+    def _first_stepper(self) -> Stepper:
+        stages = self._stages
+        measures = stages.problem.geometry.cells.measures
+        comm = stages.problem.comm
+        means = stages.u_of(self._start.state).mean(axis=1)
+        tolerance = self.aim.step_tolerance(self.options.has_goal_tolerance)
+        return Stepper(
+            tolerance=tolerance,
+            longest=self.timeline.end * tolerance ** (1 / ORDER) / 2,
+            wanted=self._least_maturity * self.timeline.next_milestone(0.0) / 2,
+            centre=total(comm, measures[:, None] * means) / total(comm, measures),
+            swings=np.array(self.aim.swings or [0.0] * means.shape[1]),
+        )
+
+    @property
+    def _least_maturity(self) -> float:
+        """Before it, no mesh could follow the layers that a jump leaves, and none is asked to."""
+        return self.aim.accuracy**0.5 / 8
+
+    def _stepped(self, end: float, most_movement: float) -> Slab:
+        """From the start up to `end`, or for as long as one mesh is likely to serve."""
+        stages = self._stages
+        timeline = self.timeline
+        stepper = replace(self._stepper)
+        start = self._start
+        instant = start
+        is_after_jump = timeline.last_jump(start.time) == start.time
+        slopes = None if start.rate is None else _slopes(stages, start)
+        steps = 0
+        why_stalled = ""
+        while instant.time < end:
+            try:
+                instant = stepper.advance(
+                    stages, instant, min(timeline.next_stop(instant.time), end)
+                )
+            except StalledError as stall:
+                if not steps:
+                    raise
+                why_stalled = str(stall)
+                timeline.set(instant.time)
+                break
+            steps += 1
+            cells = stages.problem.domain.cell_count
+            self._must_stop = self.after_step(instant.time, stepper.last, cells)
+            if self._must_stop:
+                break
+            if timeline.maturity(start.time, instant.time) < self._least_maturity:
+                continue
+            if slopes is None:
+                slopes = _slopes(stages, instant)
+            if (
+                is_after_jump
+                or steps >= MAX_STEPS
+                or _movement(stages, slopes, instant) > most_movement
+            ):
+                break
+        look = Look(stages, instant)
+        error, squares, need = self._judged(look, start.time)
+        return Slab(look, stepper, steps, error, squares, need, why_stalled)
+
+    def _judged(self, look: Look, start: float) -> tuple[float, np.ndarray, Need]:
+        """A slab's `error` and `need`.
+
+        Soon after a jump, a cell counts less if diffusion crosses it before the next milestone.
+        """
+        problem = look.problem
+        cells = problem.geometry.cells
+        remaining = max(self.timeline.next_milestone(start) - look.time, 1e-300)
+        crossing = look.capacities.max(axis=1) * cells.diameters**2 / problem.diffusion.least
+        weights = np.maximum(
+            np.minimum(crossing, remaining) / remaining, self.timeline.maturity(start, look.time)
+        )
+        smallest = SMALLEST * self.aim.accuracy * problem.geometry.length
+        is_splittable = cells.diameters > smallest
+        squares = weights * look.squares[Column.ETA]
+        scale = max(self._flux_scale, look.flux_norm, look.noise / self.aim.accuracy, 1e-150)
+        error = root_of_total(problem.comm, squares[is_splittable]) / scale
+
+        order = look.post.nu.ufl_element().degree()
+        aim = MARGIN * self.aim.accuracy * scale
+        measures = even_measures(cells, squares * is_splittable, aim, order)
+        measures[~is_splittable] = cells.measures[~is_splittable]
+        wanted = CLOSURE * total(problem.comm, cells.measures / measures)
+        if self.max_cells and wanted > self.max_cells:
+            measures *= wanted / self.max_cells
+        return error, squares, Need.of(cells, measures)
+
+
+def _slopes(stages: Stages, instant: Instant) -> np.ndarray:
+    """How the trace varies around each cell, scaled to have about the norm of grad u."""
+    cells = stages.problem.geometry.cells
+    trace = stages.spaces.by_facet(instant.state.trace)
+    scales = np.sqrt(cells.measures) / cells.diameters
+    return (trace - trace.mean(axis=(1, 2), keepdims=True)) * scales[:, None, None, None]
+
+
+def _movement(stages: Stages, before: np.ndarray, instant: Instant) -> float:
+    """The change of the slopes, over the greater of their two norms."""
+    comm = stages.problem.comm
+    now = _slopes(stages, instant)
+    change, *sizes = total(comm, [[np.vdot(each, each) for each in (now - before, now, before)]])
+    noise = 1e-10 * largest(comm, np.abs(instant.state.trace))
+    noise *= stages.problem.geometry.length ** (stages.problem.dimension / 2 - 1)
+    return float(np.sqrt(change / max(*sizes, noise**2, 1e-300)))
