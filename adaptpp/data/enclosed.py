@@ -29,6 +29,7 @@ RAISED_DEGREE = {1: 8, 2: 8, 3: 2}  # what the finer rule adds, by the dimension
 RAISED_FOR_MAP = 8
 EXACT_UP_TO = {1: 60, 2: 44, 3: 26}  # the highest degree of a rule for a polynomial of the map
 WORST = 0.11  # a piece is split if its bound is this much of the worst in its simplex
+FEW = 8  # the worst simplices have this many times the mean error
 NOT_FOUND = 0.3  # an error of this much of the size means that a feature is still to be found
 
 
@@ -145,7 +146,11 @@ def enclose_integrals(
 
     finer_degree = _finer_degree(integrand, dimension, degree, test.degree() if weighted else None)
     finer = Rule(integrand, dimension, finer_degree, test.degree(), weighted)
-    for found in subdivide(integrand, ordered, rough, finer.assess, partial(_flag, tolerances)):
+    flag = partial(_flag, tolerances)
+    for found in subdivide(integrand, ordered, rough, finer.assess, flag):
+        table[found.rows] = _summed(found, tolerances, skip_points)
+    worst = _few_worst(table, rough, tolerances, simplices)
+    for found in subdivide(integrand, ordered, worst, finer.assess, flag):
         table[found.rows] = _summed(found, tolerances, skip_points)
     if pixel_rule:
         table[rough] = tolerances.closer(table[rough], unsplit, rough)
@@ -174,6 +179,19 @@ def _tolerances(
     allowed = np.nan_to_num(relative * table[:, SIZES] + floors, posinf=0) * measures
     mean = total(comm, allowed) / max(total(comm, len(simplices)), 1)
     return _Tolerances(relative, floors + mean / measures)
+
+
+def _few_worst(
+    table: np.ndarray, rough: np.ndarray, tolerances: _Tolerances, simplices: Simplices
+) -> np.ndarray:
+    """The rows that are worth all the shared pieces: few of many that miss their tolerance, with
+    most of the error. Otherwise none. Collective."""
+    comm = simplices.geometry.comm
+    rows = rough[tolerances.missed(table[rough], rough)[:, ERROR]]
+    errors = table[rows, ERROR] * simplices.measures[rows]
+    whole = total(comm, errors)
+    is_worst = errors > FEW * whole / max(total(comm, len(rows)), 1)
+    return rows[is_worst] if total(comm, errors[is_worst]) > whole / 2 else rows[:0]
 
 
 def _flag(

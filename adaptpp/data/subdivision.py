@@ -87,15 +87,20 @@ def subdivide(
     shared = SHARED_PIECES[simplices.dimension]
 
     # Most doubts end after a split or two, and leave more of the shared pieces to the rest.
+    budget = own
     if total(comm, len(rows)) <= shared:
         unfinished = [rows[:0]]
+        pursuing = [rows[:0]]
         for chunk in chunks(len(rows), PIECES_PER_BATCH // own):
             batch = _Batch(data, simplices, rows[chunk], assess, resolution)
             unfinished.append(batch.split(flag, own, may_pursue=False))
+            pursuing.append(batch.pursuing(flag))
             yield batch.state
         rows = np.concatenate(unfinished)
+        budget = max(own, shared // max(total(comm, len(rows)), 1))
+        if budget == own:  # the others would come out as they have
+            rows = np.intersect1d(rows, np.concatenate(pursuing))
 
-    budget = max(own, shared // max(total(comm, len(rows)), 1))
     for chunk in chunks(len(rows), PIECES_PER_BATCH // budget):
         batch = _Batch(data, simplices, rows[chunk], assess, resolution)
         batch.split(flag, budget, may_pursue=True)
@@ -124,6 +129,11 @@ class _Batch:
     @property
     def state(self) -> Subdivided:
         return Subdivided(self.rows, self.pieces, self.findings.table, self.are_points)
+
+    def pursuing(self, flag: Flag) -> np.ndarray:
+        """The rows in which something is not yet found."""
+        _, is_pursuing = flag(*self.state)
+        return self.rows[np.broadcast_to(is_pursuing, self.rows.shape)]
 
     def split(self, flag: Flag, budget: int, may_pursue: bool) -> np.ndarray:
         """Split until each simplex is settled or would have more pieces than the budget. Return
