@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...backend.parallel import largest, root_of_total, total
+from ...backend.parallel import anywhere, largest, root_of_total, total
+from ...binding.conditions import Conductor
 from ..bound.flux_bound import FluxBound
 from ..goals.dual import DualBound
 from ..goals.functional import Functional
@@ -81,6 +82,9 @@ def _goal_change(
         of_values = change.lifted * total(comm, reach * areas)
         return advected + of_values, change.trace * root_of_total(comm, speed**2 * areas)
 
+    if _is_on_one_conductor(bound, functional):
+        return 0.0, 0.0  # the mean is that constant, whatever the shape
+
     measure = bound.statement.measure
     weight = largest(comm, measure.roots[region.simplices.cells]) ** 2
     density = functional.greatest_density
@@ -93,3 +97,15 @@ def _goal_change(
     norm = (moved.norm + moved.amount * np.sqrt(density)) * renormalised
     constant = change.friedrichs if functional.is_on_cells else change.trace
     return at_s + change.lifted, constant * norm
+
+
+def _is_on_one_conductor(bound: FluxBound, functional: Functional) -> bool:
+    if functional.is_on_cells:
+        return False
+    for part in bound.statement.conditions:
+        if isinstance(part, Conductor):
+            elsewhere = functional.facets.copy()
+            elsewhere[part.where] = False
+            if not anywhere(bound.statement.comm, elsewhere):
+                return True
+    return False
