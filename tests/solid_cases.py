@@ -22,7 +22,8 @@ Physical Curve("bore") = Curve In BoundingBox{-0.6, -0.6, -1, 0.6, 0.6, 1};
 Physical Surface("wall") = {3};
 """
 OCTANT = """SetFactory("OpenCASCADE");
-Sphere(1) = {0, 0, 0, 1, 0, Pi / 2, Pi / 2}; Sphere(2) = {0, 0, 0, 0.5};
+Sphere(1) = {0, 0, 0, 1, 0, Pi / 2, Pi / 2};
+Sphere(2) = {0, 0, 0, 0.5, 0, Pi / 2, Pi / 2};
 BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};
 Physical Surface("bore") = Surface In BoundingBox{-0.6, -0.6, -0.6, 0.6, 0.6, 0.6};
 Physical Surface("cut_x") = Surface In BoundingBox{-0.01, -2, -2, 0.01, 2, 2};

@@ -189,7 +189,7 @@ def test_springs_along_the_normal_hold_only_what_they_feel():
     with pytest.raises(InputError, match="translation along y"):
         adapt(Case(STEEL, SQUARE, boundary=PULLED | {"left": springs}), levels=1)
     case = Case(STEEL, SQUARE, boundary=PULLED | {"left": springs, "bottom": springs})
-    assert adapt(case, levels=1).at([1, 1]) == pytest.approx(STRAINS + [1e-6, 0], rel=1e-8)
+    assert adapt(case, levels=1).at([1, 1]) == pytest.approx(STRAINS + np.array([1e-6, 0]), rel=1e-8)
 
 
 def test_a_cube_on_one_roller_is_squeezed_evenly_and_a_twist_is_refused():
