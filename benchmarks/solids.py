@@ -6,6 +6,7 @@ The arguments pick some of `cook`, `l`, `ring` and `sphere`, or `sphere:1` for o
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +20,6 @@ from helpers import rate
 
 SLACK = 0.3  # of a rate
 L_CELLS = 4000
-SPHERE_SIZES = (0.25, 0.125)
 
 
 def report(passed: bool, *cells: object) -> bool:
@@ -68,19 +68,16 @@ def ring(degree: int, folder: str) -> bool:
 
 
 def sphere(degree: int, folder: str) -> bool:
-    """On meshes of their own, as the first split of a tetrahedron spoils its shape."""
     passed = []
     for poisson in (0.3, 0.4999):
         # The mean of u_x on the bore is half of the radial displacement there.
         exact = (1 - 2 * poisson + 4 * (1 + poisson)) / 7 * solid_cases.BORE / 2
-        histories = []
-        for size in SPHERE_SIZES:
-            case = solid_cases.lame(folder, 3, poisson, size, goals={"bore": Mean(on="bore")})
-            result = adapt(case, degree=degree, levels=1)
-            histories.append(result.history)
+        case = solid_cases.lame(folder, 3, poisson)
+        history = adapt(case, degree=degree, uniform=True, levels=3).history
         name = f"sphere, poisson {poisson}"
-        passed.append(_has_orders(name, pd.concat(histories, ignore_index=True), 3, degree))
-        goal = result.goals["bore_x"]
+        passed.append(_has_orders(name, history, 3, degree))
+        case = replace(case, goals={"bore": Mean(on="bore")})
+        goal = adapt(case, degree=degree, levels=1).goals["bore_x"]
         error = abs(goal.value - exact)
         passed.append(report(error <= goal.error, name, degree, goal, f"error {error:.1e}"))
     return all(passed)

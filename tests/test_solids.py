@@ -28,6 +28,7 @@ from adaptpp import (
 )
 from adaptpp.cli.main import main
 from adaptpp.problems import Darcy, Elasticity, Stokes
+from adaptpp.solver import condensed
 from helpers import command, history_in, problem_on, rate
 
 pytestmark = pytest.mark.filterwarnings("ignore:there is no guaranteed bound")
@@ -202,6 +203,24 @@ def test_a_cube_on_one_roller_is_squeezed_evenly_and_a_twist_is_refused():
         adapt(Case(Elasticity(), cube, boundary=sides), levels=1)
 
 
+@pytest.mark.parametrize(
+    ("poisson", "mesh", "iterates"),
+    [
+        (0.3, Shape("cube", 2), True),
+        (0.49, Shape("cube", 2), False),
+        (0.3, Shape("cube", [12, 1, 1], size=[12, 1, 1]), False),
+    ],
+)
+def test_auto_iterates_only_on_a_stocky_compressible_body(monkeypatch, poisson, mesh, iterates):
+    monkeypatch.setitem(condensed.ITERATIVE_FROM, 3, 0)
+    sides = {"left": Dirichlet(0), "*": Traction()}
+    case = Case(Elasticity(2e11, poisson), mesh, source=[0, 0, -1e5], boundary=sides)
+    result = adapt(case, levels=1)
+    assert (result.history["iterations"].iloc[0] < 60) == iterates
+    direct = adapt(case, levels=1, solver="direct")
+    assert result.at([1, 1, 1]) == pytest.approx(direct.at([1, 1, 1]), rel=1e-6)
+
+
 @pytest.mark.parametrize("poisson", [0.3, 0.5])
 def test_a_free_ring_under_pressure_meets_lames_solution(tmp_path, poisson):
     case = lame(tmp_path, 2, poisson, size=0.4)
@@ -290,6 +309,7 @@ class Prestressed(Elasticity):
     [
         ({}, {"family": "RT"}, "Use the family BDM"),
         ({}, {"family": "HDG"}, "Use the family BDM"),
+        ({"boundary": {"*": Pressure(1)}}, {"solver": "iterative"}, "use the direct solver"),
         ({"time": Time(capacity=1, initial=0, report=[1])}, {}, "no inertia"),
         ({"equation": Elasticity(1, 0.6)}, {}, "not positive.*poisson <= 0.5"),
         ({"equation": Elasticity(0)}, {}, "not finite.*young > 0"),

@@ -7,6 +7,7 @@ from firedrake.petsc import PETSc
 
 from ..backend.local import space_of
 from ..backend.numbering import Numbering, sum_blocks
+from ..binding.problem import Problem
 from ..data.simplices import facet_corners
 from .conductors import UNTIED, tied_together
 from .spaces import Spaces
@@ -23,8 +24,9 @@ class CoarseSpace:
         blocks: (cells, vertex unknowns, vertex unknowns): the cells' coarse matrices.
     """
 
-    def __init__(self, spaces: Spaces, unknowns: TraceUnknowns) -> None:
+    def __init__(self, problem: Problem, spaces: Spaces, unknowns: TraceUnknowns) -> None:
         self.traces = unknowns.numbering
+        self.problem = problem
         self.free = ~unknowns.fixed
         self.vertices = Numbering.of(space_of(spaces.mesh, "CG", 1), spaces.components)
         if unknowns.has_ties:
@@ -41,7 +43,18 @@ class CoarseSpace:
 
     def operator(self) -> Any:
         """Its matrix. The row of a vertex that has only fixed facets, or is tied, is empty."""
-        return sum_blocks(self.vertices, self.vertices, self.blocks)
+        matrix = sum_blocks(self.vertices, self.vertices, self.blocks)
+        if self.problem.layout.is_symmetric:
+            matrix.setBlockSize(self.problem.dimension)
+            matrix.setNearNullSpace(self._rigid_motions())
+        return matrix
+
+    def _rigid_motions(self) -> Any:
+        """Multigrid must keep them on its coarser levels, as they cost a solid no energy."""
+        geometry = self.problem.geometry
+        places = self.vertices.sum(geometry.vertices - geometry.box.mean(axis=0))
+        places.pointwiseDivide(places, self.vertices.multiplicity)
+        return PETSc.NullSpace().createRigidBody(places)
 
     def interpolation(self) -> Any:
         """Each rank writes the rows of its facets, which may have reached it only as ghosts."""

@@ -11,12 +11,14 @@ from firedrake.petsc import PETSc
 
 from ..backend.numbering import Numbering, sum_blocks
 from ..backend.parallel import anywhere, total
+from ..case.exceptions import InputError
 from ..data.chunks import chunks
 from .coarse_space import CoarseSpace
 from .conductors import UNTIED
 from .coupling import Coupling
 from .linear import Accuracy, LinearSolver, add_unit_rows
 from .state import State
+from .stocky import suits_iteration
 
 ENTRIES_PER_CHUNK = 2**17
 ITERATIVE_FROM = {2: 1_000_000, 3: 50_000}  # unknowns of the trace
@@ -59,7 +61,7 @@ class Condensed:
         terms = coupling.terms
         stretched = self._stretched_unknowns()
         iterates = self._iterates(accuracy, has_stretched=stretched is not None)
-        coarse = CoarseSpace(spaces, coupling.unknowns) if iterates else None
+        coarse = CoarseSpace(coupling.problem, spaces, coupling.unknowns) if iterates else None
         matrix = self._empty_matrix()
         on_conductor = (coupling.unknowns.labels != UNTIED).any(axis=1)
         set_aside = [np.empty((0, spaces.trace_size, spaces.trace_size))]
@@ -92,13 +94,20 @@ class Condensed:
         return traces.sum(np.broadcast_to(is_stretched[:, None], traces.local.shape)).array_r > 0
 
     def _iterates(self, accuracy: Accuracy, has_stretched: bool) -> bool:
-        if self.coupling.problem.layout.is_symmetric and accuracy.solver == "auto":
+        if self.coupling.unknowns.pins:
+            if accuracy.solver == "iterative":
+                raise InputError(
+                    "the iterative solver needs a body that cannot move rigidly. Hold it, or use "
+                    "the direct solver."
+                )
             return False
         if accuracy.solver != "auto":
             return accuracy.solver == "iterative"
         problem = self.coupling.problem
         size = total(problem.comm, self.coupling.spaces.traces.size[0])
         least = STRETCHED_ITERATIVE_FROM if has_stretched else ITERATIVE_FROM[problem.dimension]
+        if size > least and problem.layout.is_symmetric:
+            return not has_stretched and suits_iteration(problem)
         return size > least and self.coupling.forms.penalty is None
 
     def _empty_matrix(self) -> Any:

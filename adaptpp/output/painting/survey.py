@@ -134,7 +134,11 @@ def _quantities(piece: Piece) -> list[Quantity]:
         return [_measured(piece, f"species {i} of {NU_H}", f"nu_{i}", f"q_{i}") for i in numbers]
     if nu.ndim == 2:
         return [_measured(piece, f"solution {NU_H}", "nu", "q")]
-    return [_measured(piece, f"length of {NU_H}", None, "nu")]
+    quantities = [_measured(piece, f"length of {NU_H}", None, "nu")]
+    if "von_mises" in piece.fields and piece.fields["von_mises"].ndim == 2:
+        stress = _measured(piece, "von Mises' stress", "von_mises", "nu")
+        quantities.append(replace(stress, strongest=np.inf))  # so that it has no streamlines
+    return quantities
 
 
 def _measured(piece: Piece, title: str, scalar: str | None, flow: str) -> Quantity:
