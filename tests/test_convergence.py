@@ -65,7 +65,7 @@ def test_nonlinear_example():
         replace(load_case(ROOT / "examples/cubic.toml").equation, rate=5), SQUARE, exact=wave
     )
     history = adapt(case, degree=2, uniform=True, levels=5).history
-    assert_rates(history, 3, 4, 1e-5, has_bound=False)
+    assert_rates(history, 3, 4, 1e-5)
 
 
 def test_the_error_of_a_thin_front_on_a_coarse_mesh():

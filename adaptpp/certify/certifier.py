@@ -13,13 +13,15 @@ from ..case.options import Options
 from ..mesh.domain import Domain
 from .bound.flux_bound import FluxBound
 from .bound.friedrichs import Constants
-from .drawing.drawing import Drawing
+from .drawing.drawing import ONLY_ESTIMATED, Drawing, DrawingShare
 from .estimated import Estimated
 from .failure import NoBoundError
 from .goals.assess import assess_goals, goal_names
 from .goals.verdict import Assessment, verdict
 from .guarantee import check_hypotheses, prove
 from .guide import Guide
+from .monotone.drawing import drawing_share
+from .monotone.proof import MonotoneBound, MonotoneProof
 from .statement.statement import Statement, read_statement
 
 FOR_THE_MESH = ", for the domain of the curved mesh"
@@ -38,7 +40,7 @@ class Certificate:
         drawing_advice: What to do if the drawing's share rules out a tolerance.
         guide: What shows the directions in which to refine.
         statement: The problem as the proof reads it, or None for a form that it cannot.
-        drawing: The drawing's shares, with the proof for the meshed domain.
+        drawing: The drawing's shares, with the proof for the meshed domain if the goals can use it.
     """
 
     squares: np.ndarray | None
@@ -74,12 +76,20 @@ class Certifier:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.options = options
         self._constants: Constants | None = None
+        self._monotone: MonotoneProof | None = None
         self._reason = ""
+        self._no_intervals = ""
         self._has_bounded = False
         statement = None
         try:
             statement = read_statement(problem)
-            self._constants = check_hypotheses(problem, statement, options.family)
+        except NoBoundError as failure:
+            self._no_intervals = str(failure)
+        try:
+            if statement:
+                self._constants = check_hypotheses(problem, statement, options.family)
+            else:
+                self._monotone = MonotoneProof.of(problem, options.family)
         except NoBoundError as failure:
             self._reason = self._report(failure)
         self._has_statement = statement is not None
@@ -92,18 +102,26 @@ class Certifier:
         """The bound on the flux error, or the reason why there is none."""
         statement: Statement | None = None
         bound: FluxBound | None = None
+        monotone: MonotoneBound | None = None
         reason = self._reason
         try:
             if self._has_statement:
                 statement = read_statement(estimated.problem)
             if statement and self._constants:
                 bound = prove(estimated, statement, self._constants)
-                self._has_bounded = True
+            if self._monotone:
+                monotone = self._monotone.prove(estimated)
         except NoBoundError as failure:
             reason = self._report(failure)
 
         drawing = Drawing(estimated, bound)
         share = drawing.flux_share()
+        scope = self._scope
+        if self._monotone and monotone:
+            bound = monotone.bound
+            share = _monotone_share(monotone, drawing, share)
+            scope += self._monotone.scope
+        self._has_bounded |= bound is not None
         if share.reason:
             reason = self._report(NoBoundError(share.reason))
         columns: Row = {DRAWING: share.size} if drawing.motion else {}
@@ -116,7 +134,7 @@ class Certifier:
             columns[LEAST_FLUX_NORM] = max(flux_norm - error, 0)
         advice = f"The cause is that {self._too_far}."
         guide = Guide.of(estimated, bound)
-        return Certificate(squares, reason, columns, self._scope, advice, guide, statement, drawing)
+        return Certificate(squares, reason, columns, scope, advice, guide, statement, drawing)
 
     def goals(
         self, estimated: Estimated, certificate: Certificate, rows: list[Row]
@@ -124,8 +142,9 @@ class Certifier:
         """Each goal's value and error. `rows` is the run's own history before this level."""
         assert certificate.drawing
         findings = assess_goals(estimated, certificate.statement, certificate.drawing, self.options)
+        reason = self._no_intervals or certificate.reason
         return {
-            name: verdict(name, finding, rows, certificate.reason, self._scope, self._too_far)
+            name: verdict(name, finding, rows, reason, self._scope, self._too_far)
             for name, finding in findings.items()
         }
 
@@ -138,3 +157,14 @@ class Certifier:
         if marks_on_bound or self.options.has_tolerance:
             warnings.warn(f"there is no guaranteed bound: {failure}.", stacklevel=1)
         return str(failure)
+
+
+def _monotone_share(
+    proved: MonotoneBound, drawing: Drawing, estimate: DrawingShare
+) -> DrawingShare:
+    if drawing.motion is None:
+        return DrawingShare()
+    try:
+        return DrawingShare(drawing_share(proved, drawing.motion))
+    except NoBoundError as failure:
+        return DrawingShare(estimate.size, f"{ONLY_ESTIMATED} {failure}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from firedrake import Function
 from ufl import FacetNormal
 from ufl.algorithms.analysis import has_type
 
@@ -12,7 +13,7 @@ from ..method.oscillation import NEGLIGIBLE
 from .bound.auxiliary_flux import AuxiliaryFluxes, close_facets
 from .bound.flux_bound import Effort, FluxBound, flux_bound
 from .bound.friedrichs import Constants, domain_constants
-from .bound.hypotheses import check_axis, coefficient_ranges
+from .bound.hypotheses import Ranges, check_axis, coefficient_ranges
 from .bound.value_jumps import GivenData, check_dirichlet_data
 from .bound.velocity_jumps import check_velocity
 from .estimated import Estimated
@@ -26,10 +27,7 @@ def check_hypotheses(problem: Problem, statement: Statement, family: str) -> Con
 
     A hypothesis that fails raises NoBoundError.
     """
-    if family == "HDG":
-        raise NoBoundError("it is not proved for HDG")
-    if problem.caveats:
-        raise NoBoundError(problem.caveats[0])
+    check_method(problem, family)
     for part in problem.physical.conditions:
         if part.has_given_value and has_type(part.value, FacetNormal):
             raise NoBoundError(f"the value on {part.name} uses the normal, which jumps at corners")
@@ -40,6 +38,13 @@ def check_hypotheses(problem: Problem, statement: Statement, family: str) -> Con
     constants = domain_constants(statement, ranges, AuxiliaryFluxes(problem))
     ranges.relative_deficit(constants.friedrichs, constants.trace)
     return constants
+
+
+def check_method(problem: Problem, family: str) -> None:
+    if family == "HDG":
+        raise NoBoundError("it is not proved for HDG")
+    if problem.caveats:
+        raise NoBoundError(problem.caveats[0])
 
 
 def given_data(conditions: Sequence[BoundaryPart]) -> list[GivenData]:
@@ -55,12 +60,28 @@ def prove(
 
     No auxiliary solve is spent on a bound below `enough` times the norm of the flux.
     """
+    ranges = coefficient_ranges(statement)
+    s = potential_for(estimated, statement, ranges)
+    return bound_at(estimated, statement, s, ranges, constants, enough)
+
+
+def potential_for(estimated: Estimated, statement: Statement, ranges: Ranges) -> Function:
+    """The continuous s of the bound. It first closes q_h on an axis, in place. Collective."""
+    _close_axis(estimated, statement)
+    return reconstruct(estimated, statement, ranges)
+
+
+def bound_at(
+    estimated: Estimated,
+    statement: Statement,
+    s: Function,
+    ranges: Ranges,
+    constants: Constants,
+    enough: float = 0.0,
+) -> FluxBound:
+    """`prove`, for an s from `potential_for`."""
     comm = statement.comm
     q = estimated.solution.q
-    _close_axis(estimated, statement)
-    ranges = coefficient_ranges(statement)
-    s = reconstruct(estimated, statement, ranges)
-
     estimate = root_of_total(comm, estimated.indicators.eta)
     flux_norm = root_of_total(comm, estimated.indicators.flux_energy)
     negligible = NEGLIGIBLE * estimate + 1e-12 * flux_norm

@@ -7,6 +7,7 @@ left out. For a nonlinear balance, a coefficient is its change from rest to a un
 which is only a guide.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from ufl.core.expr import Expr
 
 from ..backend.algebra import from_entries, is_zero, jacobian, solve_linear, terms, unit
 from ..backend.symbolic import gradient
-from ..case.weights import weighted
+from ..case.weights import inverse, weighted
 from ..data.identity import Map
 from .balance import Balance
 
@@ -73,6 +74,30 @@ class Terms:
         return self._map.volume * self._map.pulled(from_entries(divergences, self._shape))
 
     @cached_property
+    def simplest_balance(self) -> Balance:
+        """The balance to read a velocity from, with the flux -A grad u of its own A.
+
+        If a tensor A is in the lower terms only as A^-1 q, it is that of the same plugin with
+        A = 1. Read through A^-1 A, a zero in the velocity would not be exactly zero.
+        """
+        balance = self._balance
+        q, u = balance.law.unknowns
+        if len(balance.diffusion.ufl_shape) != 2:
+            return balance
+        flat = ufl.zero(*self._flux_shape, balance.dimension)
+        slope = balance.weak.symbol(self._flux_shape)
+        lower = balance(q, u, flat, slope)
+        if q not in terms(lower) or self._has_only_weighted_divergence:
+            return balance
+        equation = copy(balance.equation)
+        object.__setattr__(equation, "diffusion", ufl.Identity(balance.dimension))
+        simpler = Balance(equation, balance.weak.mesh, self._shape)
+        resisted = weighted(q, inverse(balance.diffusion))
+        change = lower - balance.weight_term(q)
+        change -= simpler(resisted, u, flat, slope) - simpler.weight_term(resisted)
+        return simpler if is_zero(change, (q, u, slope)) else balance
+
+    @cached_property
     def _physical_velocity(self) -> Expr:
         zero = ufl.zero(*self._shape)
         speeds = [
@@ -83,7 +108,7 @@ class Terms:
 
     def _response(self, component: tuple[int, ...], value: Expr, slope: Expr) -> Expr:
         """How a component of the balance changes from rest to this u and grad u, with div q = 0."""
-        balance = self._balance
+        balance = self.simplest_balance
         flat = ufl.zero(*self._flux_shape, balance.dimension)
         at_rest = balance(0 * slope, 0 * value, flat, 0 * slope)
         flux = -weighted(slope, balance.diffusion)

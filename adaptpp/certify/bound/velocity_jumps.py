@@ -21,7 +21,6 @@ from ..failure import NoBoundError
 from ..statement.statement import Statement
 from .continuity import DEGREE, allowed_jump, is_piecewise_constant
 
-ROUND_OFF = 1e-13  # of the speed
 NOT_CONTINUOUS = "the normal part of the velocity is not continuous, or cannot be proved so"
 
 
@@ -56,20 +55,13 @@ def _suspect_facets(velocity: Expr, geometry: Geometry) -> np.ndarray:
     """
     suspects = np.zeros((geometry.count, geometry.dimension + 1), dtype=bool)
     for axis, jumps in enumerate(possible_jumps(velocity, geometry.cells)):
-        if axis in jumps.axes and not _is_round_off(velocity, axis, geometry):
+        if axis in jumps.axes:
             if anywhere(geometry.comm, roughness(velocity[axis], geometry.cells, 0)[0]):
                 raise NoBoundError(NOT_CONTINUOUS)
             suspects[:] = True
         for term in jumps.cellwise_inputs:
             suspects |= _differs_across(term, geometry) if is_piecewise_constant(term) else True
     return suspects
-
-
-def _is_round_off(velocity: Expr, axis: int, geometry: Geometry) -> bool:
-    """Whether a component is next to nothing. Read through A^-1 A, a zero is not exactly zero."""
-    magnitudes = extremes(velocity, geometry.cells, np.inf).magnitudes
-    speed = largest(geometry.comm, magnitudes)
-    return largest(geometry.comm, magnitudes[:, axis]) <= ROUND_OFF * speed < np.inf
 
 
 def _differs_across(function: Expr, geometry: Geometry) -> np.ndarray:

@@ -2,7 +2,8 @@
 
     q = -A (grad u - g),    div(W q) / W + b . grad u + c u + offset = f.
 
-W is the plugin's weight of the flows, such as 2 pi r, or one.
+W is the plugin's weight of the flows, such as 2 pi r, or one. A semilinear equation has any
+function of x and u in place of c u + offset.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from ufl.classes import GeometricQuantity, Grad
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
-from ...backend.algebra import is_zero, terms, unit
+from ...backend.algebra import is_affine, is_zero, jacobian, terms, unit
 from ...backend.symbolic import gradient
 from ...binding.problem import Problem
 from ...case.weights import weighted
@@ -21,7 +22,18 @@ from ...forms.balance import Balance
 from ..failure import NoBoundError
 
 LowerTerms = Callable[[Expr, Expr, Expr], Expr]
-"""The second equation without its divergence, as a function of q, u and grad u."""
+"""The second equation without its divergence, as a function of u, grad u and g."""
+
+
+@dataclass(frozen=True)
+class NonlinearReaction:
+    """A term of the second equation, as a `formula` in the `symbol` that stands for u."""
+
+    formula: Expr
+    symbol: Expr
+
+    def at(self, u: Expr) -> Expr:
+        return ufl.replace(self.formula, {self.symbol: u})
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,7 @@ class LinearForm:
         offset: The term of the second equation that is free of q and u.
         weight: W, if it varies in space.
         reads_slope: Whether the second equation is written with grad u.
+        nonlinear: Of a semilinear equation, all that is free of derivatives. c is then zero.
     """
 
     diffusion: Expr | None
@@ -47,6 +60,7 @@ class LinearForm:
     offset: Expr | None = None
     weight: Expr | None = None
     reads_slope: bool = False
+    nonlinear: NonlinearReaction | None = None
 
     @property
     def is_homogeneous(self) -> bool:
@@ -55,12 +69,51 @@ class LinearForm:
 
 def read_linear_form(problem: Problem) -> LinearForm:
     """That of a problem in the domain itself. Any other kind of form raises NoBoundError."""
-    _require_scalar_and_linear(problem)
+    traits = problem.traits
+    faults = {
+        "which is nonlinear": not traits.has_linear_form,
+        "whose flux on the boundary is nonlinear": traits.has_boundary_law,
+    }
+    _refuse(problem, faults)
+    return _linear_form(problem)
+
+
+def read_semilinear_form(problem: Problem) -> LinearForm:
+    """The same for a form that may be nonlinear in u alone, whatever its boundary conditions."""
+    _refuse(problem, {})
+    if problem.traits.has_linear_form:
+        return _linear_form(problem)
+    balance = problem.balance
+    q, u = balance.law.unknowns
+    is_linear_law = is_affine(balance.law.gradient(q, u), [q])
+    _refuse(problem, {"whose flux law is nonlinear": not is_linear_law})
+
+    weight = _varying_weight(balance)
+    own_diffusion = _own_diffusion(balance)
+    nothing = ufl.zero(problem.dimension)
+    drift = balance.law.gradient(nothing, ufl.zero())
+    in_slope = _lower_terms_in_slope(problem, own_diffusion, weight)
+    slope = balance.weak.symbol(q.ufl_shape)
+    lower = in_slope(u, slope, drift)
+    velocity = ufl.as_vector(jacobian(lower, slope)[0])
+    is_linear_advection = is_affine(lower, [slope]) and u not in terms(velocity)
+    _refuse(problem, {"whose terms in q or grad u are nonlinear": not is_linear_advection})
+    return LinearForm(
+        diffusion=own_diffusion,
+        velocity=velocity,
+        reaction=ufl.zero(),
+        spreading=_spreading(velocity, weight),
+        drift=None if is_zero(drift, ()) else drift,
+        weight=weight,
+        reads_slope=Grad(u) in balance.weak.terms,
+        nonlinear=NonlinearReaction(in_slope(u, nothing, drift), u),
+    )
+
+
+def _linear_form(problem: Problem) -> LinearForm:
     balance = problem.balance
     reads_slope = Grad(balance.u) in balance.weak.terms
-    weight = balance.equation.flow_weight()
-    if weight is not None and not extract_domains(ufl.as_ufl(weight)):
-        weight = None
+    weight = _varying_weight(balance)
     if problem.traits.is_standard and weight is None:
         lower = problem.terms
         return LinearForm(
@@ -69,26 +122,22 @@ def read_linear_form(problem: Problem) -> LinearForm:
 
     dimension = problem.dimension
     own_diffusion = _own_diffusion(balance)
-    diffusion = balance.diffusion if own_diffusion is None else own_diffusion
-    lower_terms = _lower_terms(balance, weight)
+    in_slope = _lower_terms_in_slope(problem, own_diffusion, weight)
     nothing = ufl.zero(dimension)
-    at_rest = lower_terms(nothing, ufl.zero(), nothing)
+    at_rest = in_slope(ufl.zero(), nothing, nothing)
 
     slopes = [unit((dimension,), (axis,)) for axis in range(dimension)]
-    responses = [lower_terms(-weighted(slope, diffusion), ufl.zero(), slope) for slope in slopes]
+    responses = [in_slope(ufl.zero(), slope, nothing) for slope in slopes]
     velocity = ufl.as_vector([response - at_rest for response in responses])
-    reaction = lower_terms(nothing, ufl.as_ufl(1.0), nothing) - at_rest
-    spreading = ufl.tr(gradient(velocity, dimension))
-    if weight is not None:
-        spreading += ufl.dot(velocity, gradient(weight, dimension)) / weight
+    reaction = in_slope(ufl.as_ufl(1.0), nothing, nothing) - at_rest
 
     drift = balance.law.gradient(nothing, ufl.zero())
-    offset = lower_terms(weighted(drift, diffusion), ufl.zero(), nothing)
+    offset = in_slope(ufl.zero(), nothing, drift)
     return LinearForm(
         diffusion=own_diffusion,
         velocity=velocity,
         reaction=reaction,
-        spreading=spreading,
+        spreading=_spreading(velocity, weight),
         drift=None if is_zero(drift, ()) else drift,
         offset=None if is_zero(offset, ()) else offset,
         weight=weight,
@@ -96,12 +145,25 @@ def read_linear_form(problem: Problem) -> LinearForm:
     )
 
 
-def _require_scalar_and_linear(problem: Problem) -> None:
+def _varying_weight(balance: Balance) -> Expr | None:
+    weight = balance.equation.flow_weight()
+    return weight if weight is not None and extract_domains(ufl.as_ufl(weight)) else None
+
+
+def _spreading(velocity: Expr, weight: Expr | None) -> Expr:
+    dimension = len(velocity)
+    spreading = ufl.tr(gradient(velocity, dimension))
+    if weight is None:
+        return spreading
+    return spreading + ufl.dot(velocity, gradient(weight, dimension)) / weight
+
+
+def _refuse(problem: Problem, own_faults: dict[str, bool]) -> None:
+    """Raise NoBoundError for the first fault: one of these, or one that no proof admits."""
     traits = problem.traits
     faults = {
         "whose u has several components": bool(problem.shape),
-        "which is nonlinear": not traits.has_linear_form,
-        "whose flux on the boundary is nonlinear": traits.has_boundary_law,
+        **own_faults,
         "which has facet terms": traits.has_facet_terms,
         "whose flux law holds u": traits.law_holds_u,
         "which has a factor on div q": not traits.has_unit_divergence,
@@ -132,8 +194,12 @@ def _own_diffusion(balance: Balance) -> Expr | None:
     return ufl.inv(resistance)
 
 
-def _lower_terms(balance: Balance, weight: Expr | None) -> LowerTerms:
+def _lower_terms_in_slope(
+    problem: Problem, own_diffusion: Expr | None, weight: Expr | None
+) -> LowerTerms:
     """Terms in q that cancel are left out, as those of a weight are infinite on its axis."""
+    balance = problem.terms.simplest_balance if own_diffusion is None else problem.balance
+    diffusion = balance.diffusion if own_diffusion is None else own_diffusion
     dimension = balance.dimension
     no_slopes = ufl.zero(dimension, dimension)
     nothing = ufl.zero(dimension)
@@ -144,8 +210,13 @@ def _lower_terms(balance: Balance, weight: Expr | None) -> LowerTerms:
             return lower
         return lower - ufl.dot(q, gradient(weight, dimension)) / weight
 
-    def without_flux(_q: Expr, u: Expr, slope: Expr) -> Expr:
-        return as_written(nothing, u, slope)
+    q, u = balance.law.unknowns
+    any_slope = balance.weak.symbol(q.ufl_shape)
+    in_q = as_written(q, u, any_slope) - as_written(nothing, u, any_slope)
+    ignores_flux = is_zero(in_q, [q, u, any_slope])
 
-    in_q = as_written(balance.q, balance.u, nothing) - as_written(nothing, balance.u, nothing)
-    return without_flux if is_zero(in_q, [balance.q, balance.u]) else as_written
+    def in_slope(u: Expr, slope: Expr, drift: Expr) -> Expr:
+        flux = nothing if ignores_flux else weighted(drift - slope, diffusion)
+        return as_written(flux, u, slope)
+
+    return in_slope

@@ -23,7 +23,7 @@ from ...case.weights import weighted
 from ...data.simplices import Geometry, Simplices
 from ...mesh.domain import Domain
 from ..failure import NoBoundError
-from .linear_form import LinearForm, read_linear_form
+from .linear_form import LinearForm, read_linear_form, read_semilinear_form
 from .measure import Measure
 from .revolved import Revolved
 
@@ -162,10 +162,21 @@ class Statement:
 
 def read_statement(problem: Problem) -> Statement:
     """A form for which nothing is proved raises NoBoundError. Collective."""
+    return _statement(problem, read_linear_form(problem.physical))
+
+
+def read_nonlinear_statement(problem: Problem) -> Statement:
+    """The same, but it may have boundary laws and leave out `physical.form.nonlinear`.
+
+    No linear proof may read it before linear terms have been put in for those.
+    """
+    return _statement(problem, read_semilinear_form(problem.physical))
+
+
+def _statement(problem: Problem, form: LinearForm) -> Statement:
     physical = problem.physical
     domain = problem.domain
     mapping = domain.map
-    form = read_linear_form(physical)
     in_domain, on_mesh = _diffusions(problem, form)
 
     source = physical.loads.volume

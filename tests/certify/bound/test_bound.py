@@ -106,13 +106,13 @@ def test_friedrichs_constant_against_the_least_eigenvalue(boundary, exact):
 @dataclass(frozen=True)
 class Cubic(Poisson):
     def form(self, q, u, p, v):
-        return super().form(q, u, p, v) + u**3 * v * ufl.dx
+        return super().form(q, u, p, v) - u**3 * v * ufl.dx
 
 
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"equation": Cubic()}, "not proved for Cubic, which is nonlinear"),
+        ({"equation": Cubic()}, "the reaction is not proved to rise with u"),
         ({"equation": Reaction(rate=-10)}, "not coercive"),
         (
             {

@@ -1,0 +1,1 @@
+"""The bound for a reaction or a boundary law that is proved to rise with u."""
