@@ -89,13 +89,13 @@ def test_an_outline_that_is_open_by_a_hair(sheet, pieces):
 
 
 def test_snap_closes_gaps_and_overlaps_between_shapes(sheet):
+    sheet.outline("side", [(0.2, -0.0005), (0.7, 0.0004)], close=False)
     sheet.outline("brick", box(0, 0, 1, 3))
     sheet.outline("gap", box(1.0004, 1, 2, 2))
     sheet.outline("overlap", box(-1, 2, 0.0003, 3.0002))
-    sheet.outline("side", [(0.2, -0.0005), (0.7, 0.0004)], close=False)
     with pytest.warns(UserWarning, match="only 0.0004 apart"):
         assert sheet.read(ignore=["overlap", "SIDE"]).part_count == 2
-    found = sheet.read(snap=0.001)
+    found = sheet.read("side", snap=0.001)
     assert found.part_count == 1
     assert found.materials == close_to({"brick": 3, "gap": 1, "overlap": 1.0001})
     assert found.boundaries["side"] == close_to(0.5)

@@ -124,7 +124,7 @@ def _closed_up(figures: list[Figure], snap: float | None, tags: Collection[str])
     kept = []
     specks: Counter[str] = Counter()
     reach = max(snap or 0, _rounding(figures, extent))
-    for given, figure in zip(figures, snapped(figures, reach), strict=True):
+    for given, figure in zip(figures, snapped(figures, reach, tags), strict=True):
         if _extent([given]) <= SPECK * extent:
             specks[f"line of no length on {given.name!r}"] += 1
         elif figure.kind == "polygon" or len(figure.points) > 1:  # else snap has closed over it

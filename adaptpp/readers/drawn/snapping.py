@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,17 @@ from ..cad.arcs import Edge, edges_of
 from .outlines import near_pairs, without_repeats
 
 
-def snapped(figures: list[Figure], reach: float) -> list[Figure]:
-    """Corners within `reach` become one, and a corner that near an edge becomes a corner of it."""
-    figures = _with_merged_corners(figures, reach)
-    figures = _with_corners_on_edges(figures, reach)
-    return _with_common_arcs(figures, reach)
+def snapped(figures: list[Figure], reach: float, tags: Collection[str]) -> list[Figure]:
+    """Corners within `reach` become one, and a corner that near an edge becomes a corner of it.
+
+    Air, paths and the layers `tags` count as the last figures, so that they do not move the body.
+    """
+    is_tag = [not figure.is_solid or figure.name in tags for figure in figures]
+    order = np.argsort(is_tag, kind="stable")
+    moved = _with_merged_corners([figures[index] for index in order], reach)
+    moved = _with_corners_on_edges(moved, reach)
+    moved = _with_common_arcs(moved, reach)
+    return [moved[index] for index in np.argsort(order)]
 
 
 def _edges(figure: Figure) -> list[Edge]:
