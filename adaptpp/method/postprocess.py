@@ -10,7 +10,7 @@ u_h, and epsilon has mean zero. Testing the first equation with degree k gives n
 stands it gives theta = epsilon + nu.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb, prod
@@ -89,13 +89,14 @@ def potential(
         diffusion: The weight of the energy.
         means: Its mean on each cell, as (cells, 1, components).
     """
-    return potentials_of(gradient, diffusion, mesh, degree)(means, name)
+    return potentials_of(gradient, diffusion, mesh, degree)(means, name, {})
 
 
 def potentials_of(
     gradient: Expr, diffusion: Expr, mesh: Mesh, degree: int
-) -> Callable[[np.ndarray, str], Function]:
-    """`potential` as a function of the means and the name. Each call reads the gradient anew."""
+) -> Callable[[np.ndarray, str, Mapping[Function, np.ndarray]], Function]:
+    """`potential` as a function of the means, the name, and other values on the cells for some of
+    the gradient's functions. Its kernel is looked up once."""
     space = space_of(mesh, "DG", degree, gradient.ufl_shape[:-1])
     w = TrialFunction(space)
     v = TestFunction(space)
@@ -105,9 +106,10 @@ def potentials_of(
     centre = inner(weighted(w, _stiffness_scale(diffusion, mesh)), v) * dx(degree=0)
     local_solve = Tensor(stiffness + centre).solve(Tensor(load), decomposition="PartialPivLU")
     nodes = local_solve.shape[0] // space.block_size
+    tensors = CellTensors(local_solve, mesh, 2 * degree + 4)
 
-    def with_means(means: np.ndarray, name: str) -> Function:
-        values = CellTensors(local_solve, mesh, 2 * degree + 4)[:]
+    def with_means(means: np.ndarray, name: str, given: Mapping[Function, np.ndarray]) -> Function:
+        values = tensors.reading(given)[:]
         values = values.reshape(len(values), nodes, space.block_size)
         values += means - cell_means(space.ufl_element(), values)
         return from_cells(space, values, name)

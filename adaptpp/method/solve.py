@@ -61,7 +61,6 @@ def solve(
     accuracy: Accuracy | None = None,
     start: NewtonGuess | None = None,
     like: Solution | None = None,
-    forms_of: Coupling | None = None,
 ) -> Solution:
     """Solve the problem by the hybridized mixed method.
 
@@ -71,13 +70,10 @@ def solve(
         start: Where Newton's method starts, if the problem is nonlinear.
         like: The solution of a linear problem with the same operator, which lends its
             factorisation. Its data and its terms without q and u may differ.
-        forms_of: That of an earlier solve whose form differs only in the values of its Constants.
     """
     accuracy = accuracy or Accuracy()
     if like and like.system:
         system = like.system.for_problem(problem, accuracy)
-    elif forms_of:
-        system = System(forms_of.for_problem(problem), accuracy)
     else:
         system = System(Coupling(problem, family_for(problem, family, degree)), accuracy)
     return solution_of(system, _converged(system, start))

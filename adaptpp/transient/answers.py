@@ -6,6 +6,8 @@ import numpy as np
 
 from ..certify.goals.verdict import Finding
 from .contour import RULE_ERROR, Weights
+from .drawing import DrawingShares
+from .plan import Setting
 from .proof.norms import EPSILON, ROUNDINGS, Measured
 from .proof.reduced import Approximation
 from .proof.transfer import Transfer, cosines, transfer
@@ -22,9 +24,10 @@ class Answer:
     Attributes:
         widths: What more cells and shifts lower.
         round_offs: With the error of the contour's rule.
-        drawings: The estimated share of the distance to the drawing.
+        drawings: The share of the distance to the drawing.
         shares: Each cell's part of the greatest width.
         phasor: For a periodic state, C in the real part of C exp(i omega t).
+        reason: Why the drawing's share is only estimated, if it is.
     """
 
     values: np.ndarray
@@ -33,6 +36,7 @@ class Answer:
     drawings: np.ndarray
     shares: np.ndarray
     phasor: complex = 0j
+    reason: str = ""
 
     @classmethod
     def nothing(cls, times: int, cells: int) -> "Answer":
@@ -52,6 +56,7 @@ class Answer:
             round_offs=self.round_offs + steady.round_off,
             drawings=self.drawings + steady.drawing,
             shares=self.shares + steady.shares,
+            reason=self.reason or steady.reason,
         )
 
 
@@ -75,22 +80,25 @@ class _Ledger:
         return found
 
 
-def answers(responses: Responses) -> dict[str, Answer]:
+def answers(responses: Responses, setting: Setting) -> dict[str, Answer]:
     """That of each goal. Under FIELD, the widths estimate the error of the flux. Collective."""
     weights = responses.contour.weights
     cells = responses.primals[0].reduced.operator.statement.geometry.count
     ledger = _Ledger()
     transfers = {FIELD: [_of_flux(primal) for primal in responses.primals]}
+    reasons = {FIELD: ""}
+    drawing = DrawingShares(setting, responses)
     for name, dual in responses.duals.items():
         reading = responses.readings[name]
-        transfers[name] = [transfer(primal, dual, reading) for primal in responses.primals]
+        on_mesh = [transfer(primal, dual, reading) for primal in responses.primals]
+        transfers[name], reasons[name] = drawing.added(name, on_mesh)
 
     found = {}
     for name, by_drive in transfers.items():
         answer = Answer.nothing(len(weights[0].values), cells)
         for own_weights, own in zip(weights, by_drive, strict=True):
             answer = _plus(answer, own_weights, own)
-        found[name] = answer
+        found[name] = replace(answer, reason=reasons[name])
         emphasis = _emphasis(answer.widths)
         for own_weights, own in zip(weights, by_drive, strict=True):
             by_node = emphasis @ np.abs(own_weights.values)

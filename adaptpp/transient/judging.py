@@ -46,10 +46,11 @@ class Judge:
         """Judge the sum of a goal's changing part and its steady one, if it has that.
 
         Args:
-            reason: Why its errors are only estimates, if they are.
+            reason: Why all errors of the case are only estimates, if they are.
             rows: The run's own history before this level.
         """
         whole = changing if steady is None else changing.plus_steady(steady)
+        reason = reason or whole.reason
         has_failed = not reason and not self._meets_earlier(name, whole)
         if steady and steady.misses_crude:
             has_failed = True

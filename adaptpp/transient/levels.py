@@ -13,8 +13,6 @@ from ..case.goals import require_own_columns
 from ..case.options import Options
 from ..certify.bound.dual_norm import squared_sum
 from ..certify.certifier import Certificate, Certifier, scope_of, too_far_in_words
-from ..certify.drawing.drawing import ONLY_ESTIMATED
-from ..certify.drawing.motion import motion_of
 from ..certify.goals.assess import goal_names
 from ..certify.guide import Guide
 from ..certify.statement.statement import read_statement
@@ -33,7 +31,6 @@ from .responses import Responses, shift_count
 from .steady import Steady, solve_steady
 
 NO_FLUX_BOUND = "only goals have intervals in time"
-DRAWING_IN_TIME = f"{ONLY_ESTIMATED} it is not proved in time"
 
 
 class TransientLevels(Route):
@@ -97,7 +94,7 @@ class TransientLevels(Route):
             parts += _parts_of(responses)
         stopwatch.lap(Column.SECONDS_SOLVE)
         if contour:
-            changing = answers(responses)
+            changing = answers(responses, setting)
 
         judged = self._judged(setting, changing, steady, history)
         cells = np.full(len(times), problem.domain.cell_count)
@@ -149,9 +146,7 @@ class TransientLevels(Route):
         self, setting: Setting, changing: dict[str, Answer], steady: Steady | None, rows: list[Row]
     ) -> Judged:
         """All the goals together."""
-        reason = "" if motion_of(setting.problem.domain) is None else DRAWING_IN_TIME
-        if setting.caveats:
-            reason = setting.caveats[0]
+        reason = setting.caveats[0] if setting.caveats else ""
         whole = Judged({}, {})
         for name in self._goals:
             if not np.isfinite(changing[name].values + changing[name].errors).all():

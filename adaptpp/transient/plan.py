@@ -10,7 +10,7 @@ from ..binding.problem import Problem
 from ..case.case import Case
 from ..case.options import Options
 from ..case.schedules import Cosine, Points
-from ..certify.statement.statement import read_statement
+from ..certify.statement.statement import Statement, read_statement
 from ..mesh.domain import Domain
 from . import hypotheses
 from .contour import SUDDEN_START, Contour, periodic_contour, transient_contour
@@ -26,6 +26,7 @@ class Setting:
 
     Attributes:
         problem: That of the data from which the schedules count.
+        capacity: c in the domain itself.
         drives: One for each of the contour's weights.
         caveats: Why no error can be guaranteed.
     """
@@ -33,6 +34,7 @@ class Setting:
     problem: Problem
     shifted: ShiftedProblems
     operator: Operator
+    capacity: Expr
     drives: list[Drive]
     caveats: list[str]
 
@@ -80,21 +82,25 @@ class Plan:
         hypotheses.check_capacity(straight, domain.geometry.cells)
         drives = []
         if not self.has_steady_part:
-            drives.append(Drive(statement, self._stored(binder, straight)))
+            initial = binder.shaped(self.drives.initial, "the initial value", ())
+            drives.append(Drive(statement, initial, straight * domain.map.pulled(initial)))
         for case in self._units:
-            unit = bind(case, domain)
-            own = replace(statement, drift=None, loads=unit.loads, conditions=unit.conditions)
-            drives.append(Drive(own))
+            drives.append(Drive(_with_data(statement, bind(case, domain))))
         caveats = [f"{name} is transferred from another mesh" for name in binder.transfers]
         return Setting(
             problem=problem,
             shifted=ShiftedProblems(problem, statement, capacity),
             operator=Operator(statement, straight, self._degree),
+            capacity=capacity,
             drives=drives,
             caveats=[*problem.caveats, *caveats],
         )
 
-    def _stored(self, binder: Binder, capacity: Expr) -> Expr:
-        """c times the initial value, on the straight mesh."""
-        initial = binder.shaped(self.drives.initial, "the initial value", ())
-        return capacity * binder.domain.map.pulled(initial)
+
+def _with_data(statement: Statement, unit: Problem) -> Statement:
+    """The same operator, with the data of one schedule and no others."""
+    given = unit.physical
+    physical = replace(statement.physical, source=given.loads.volume, conditions=given.conditions)
+    return replace(
+        statement, drift=None, loads=unit.loads, conditions=unit.conditions, physical=physical
+    )

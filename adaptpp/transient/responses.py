@@ -14,16 +14,15 @@ from ..certify.goals.adjoint import GoalSide, sides_of, with_goal
 from ..certify.goals.functional import Functional, functionals
 from ..certify.goals.linear_operator import LinearOperator
 from ..certify.statement.statement import Statement
-from ..method.solve import Solution, solve
 from ..solver.coupling import Coupling
-from ..solver.linear import Accuracy
+from ..solver.family import family_for
 from ..solver.spaces import Spaces
 from .contour import Contour
 from .proof.data import Data
 from .proof.operator import Operator
 from .proof.reduced import Approximation
 from .proof.transfer import Reading, cosines
-from .shifted import ShiftedProblems
+from .shifted import ShiftedProblems, ShiftedSystem
 from .snapshots import Snapshots
 
 SHIFTS_PER_DECADE = 1.5  # on the first mesh
@@ -37,9 +36,15 @@ LEAST_GAIN = 1.5  # what the spare shifts must do to the error for more to be wo
 
 @dataclass(frozen=True)
 class Drive:
-    """Data that one schedule multiplies. `stored` is c times an initial value, or None."""
+    """Data that one schedule multiplies.
+
+    Attributes:
+        initial: An initial value in the domain itself, or None.
+        stored: c times that, on the straight mesh.
+    """
 
     statement: Statement
+    initial: Expr = None
     stored: Expr = None
 
 
@@ -78,21 +83,27 @@ class Responses:
         self.readings: dict[str, Reading] = {}
         self._shifted = shifted
         self._options = options
-        self._forms: Coupling | None = None
         self._drives = []
         for drive in drives:
             problem = shifted.plain if drive.statement.drift is None else shifted.drifting
             data = Data(drive.statement, operator, operator.walls, drive.stored)
-            self._drives.append(Snapshots(problem, shifted.shift, data, operator, spaces))
+            self._drives.append(Snapshots(problem, data, operator, spaces))
         self._adjoints = {}
         for functional in functionals(shifted.plain):
             sides = sides_of(shifted.plain, functional)
             adjoint = adjoint_of(shifted.plain, operator.statement, functional, sides)
             data = Data(adjoint, operator, operator.walls_of(adjoint.conditions))
             name = functional.name
-            self._adjoints[name] = Snapshots(shifted.plain, shifted.shift, data, operator, spaces)
+            self._adjoints[name] = Snapshots(shifted.plain, data, operator, spaces)
             self.readings[name] = Reading.of(functional, sides, operator)
 
+        self._all_snapshots = [*self._drives, *self._adjoints.values()]
+        first = self._drives[0].problem
+        coupling = Coupling(first, family_for(first, options.family, options.degree))
+        self._systems = [
+            ShiftedSystem(coupling, snapshots.problem, snapshots.stored, options.solver)
+            for snapshots in self._all_snapshots
+        ]
         self.shifts: list[float] = []
         # The greatest comes first: its solution is the smallest, and so the best to build on.
         self._solve(np.geomspace(contour.greatest_shift, contour.least_shift, count))
@@ -100,25 +111,17 @@ class Responses:
             self._solve(self._further_shifts())
 
     def _solve(self, shifts: np.ndarray) -> None:
+        lender = self._systems[0].system
         for shift in shifts:
-            self._shifted.shift.assign(shift)
-            solution = None
-            for snapshots in [*self._drives, *self._adjoints.values()]:
-                solution = self._solved(snapshots.problem, solution)
-                snapshots.add(solution)
+            self._shifted.shift.set(shift)
+            for snapshots, shifted in zip(self._all_snapshots, self._systems, strict=True):
+                snapshots.add(shifted.solve(shift, lender))
+            for shifted in self._systems:
+                shifted.system.forget_jacobian()
             self.shifts.append(float(shift))
         nodes = self.contour.nodes
         self.primals = [snapshots.reduced().at(nodes) for snapshots in self._drives]
         self.duals = {name: own.reduced().at(nodes) for name, own in self._adjoints.items()}
-
-    def _solved(self, problem: Problem, like: Solution | None) -> Solution:
-        """The shifts share their forms, and the problems at one shift their factorisation."""
-        options = self._options
-        accuracy = Accuracy(options.solver, corrected=True)
-        solution = solve(problem, options.family, options.degree, accuracy, None, like, self._forms)
-        if like is None and solution.system:
-            self._forms = solution.system.coupling
-        return solution
 
     def _lacks_shifts(self) -> bool:
         """Whether the errors would be far greater without the least important directions."""

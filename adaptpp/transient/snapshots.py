@@ -2,7 +2,6 @@
 
 import numpy as np
 from firedrake import Function
-from ufl.core.expr import Expr
 
 from ..backend.internals import cell_values, fiat_element
 from ..backend.local import from_cells, space_of
@@ -31,23 +30,23 @@ class Snapshots:
     """The solver is given the polynomial parts of the sources. All its methods are collective.
 
     Args:
-        problem: Has the shifted equation, whose Constant is `shift`.
+        problem: Has the shifted equation.
 
     Attributes:
         problem: What the caller is to solve at each shift.
+        stored: The problem whose source times the shift is added to that, or None.
     """
 
-    def __init__(
-        self, problem: Problem, shift: Expr, data: Data, operator: Operator, spaces: Spaces
-    ) -> None:
+    def __init__(self, problem: Problem, data: Data, operator: Operator, spaces: Spaces) -> None:
         self.data = data
         self.operator = operator
         statement = data.statement
         source = self._function(data.source)
-        if data.stored:
-            source = source + shift * self._function(data.stored)
         loads = Loads(source, facet=statement.loads.facet, jump=statement.loads.jump)
         self.problem = problem.derived(loads=loads, conditions=statement.conditions)
+        self.stored = None
+        if data.stored:
+            self.stored = self.problem.derived(loads=Loads(self._function(data.stored)))
 
         self._space = space_of(problem.mesh, "CG", operator.degree)
         self._numbering = Numbering.of(self._space)
@@ -55,7 +54,7 @@ class Snapshots:
         self._is_given, self._given = self._dirichlet_values()
         self._conductors = [self._nodes_on(part) for part in self.problem.conductors]
         self._flux_space = spaces.flux
-        self._q = Function(spaces.flux.broken_space())
+        self._q = Function(spaces.flux)
         gradient = problem.law.gradient(self._q, Function(spaces.scalar))
         self._theta = potentials_of(gradient, problem.weight, problem.mesh, operator.degree)
         self._potentials: list[np.ndarray] = []
@@ -64,8 +63,8 @@ class Snapshots:
     def add(self, solution: Solution) -> None:
         """Take in the problem's solution at one more shift."""
         flux = cell_values(solution.q)
-        self._q.dat.data_wo[self._q.function_space().cell_node_map().values] = flux[..., 0]
-        theta = self._theta(cell_means(solution.u.ufl_element(), cell_values(solution.u)), "theta")
+        means = cell_means(solution.u.ufl_element(), cell_values(solution.u))
+        theta = self._theta(means, "theta", {self._q: flux})
         averaging = Averaging(self.problem, theta)
         potential = np.where(self._is_given, self._given, averaging.read(averaging.means()))
         for is_on, value in zip(self._conductors, solution.conductor_values, strict=True):

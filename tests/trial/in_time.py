@@ -29,6 +29,12 @@ from .layers import Layers, inverted
 BODIES = ("slab", "axis", "tagged", "darcy", "tube", "ring", "cube")
 OUTER = ("value", "robin", "flux", "total", "robin")
 STARTS = ("steps", "ramps", "steady", "periodic")
+RING_ORDERS = {
+    "steps": 3,
+    "ramps": None,
+    "steady": 4,
+    "periodic": 3,
+}  # low ones lie off the drawing
 GRAVITY = 0.7
 TIMES = (0.03, 0.2, 0.25, 1.5)
 PERIOD = 0.8
@@ -115,7 +121,7 @@ def misses(found: Draw, levels: int) -> list[np.ndarray]:
             own = []
             for name, truth in found.truths.items():
                 goal = result.goals[name]
-                assert goal.guaranteed or "drawing" in goal.reason, (found.title, name, goal.reason)
+                assert goal.guaranteed, (found.title, name, goal.reason)
                 distances = np.abs(result.series[f"goal_{name}"] - truth)
                 errors = result.series[f"goal_{name}_error"]
                 own.append(distances / (errors + TRUTH_ERROR * np.abs(truth).max()))
@@ -144,7 +150,7 @@ def _case(body, outer, start, layers, data, initial, folder):
     elif body != "slab":
         path = folder / f"{body}.geo"
         path.write_text(TAGGED if body == "tagged" else RING)
-        mesh = MeshFile(path, size=0.8)
+        mesh = MeshFile(path, size=0.8, order=RING_ORDERS[start] if body == "ring" else None)
     area = 2 * np.pi * high if layers.is_radial else 1
     conditions = {
         "value": Dirichlet("g" + lift),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...backend.parallel import anywhere
+from ...backend.parallel import Comm, anywhere
 from ..bound.flux_bound import FluxBound
 from ..estimated import Estimated
 from ..failure import NoBoundError
@@ -55,7 +55,7 @@ class Drawing:
             return DrawingShare()
         reason = self._reason if proof else ""
         if self.bound and self._change and proof:
-            if self._may_turn(functional, self.motion):
+            if may_turn(functional, self.motion, self.estimated.problem.comm):
                 reason = f"{ONLY_ESTIMATED} the direction runs along it somewhere"
             elif np.isfinite(size := goal_share(self.bound, proof, functional, self._change)):
                 return DrawingShare(size)
@@ -65,11 +65,11 @@ class Drawing:
             estimated_goal_share(self.estimated, dual, functional, self.motion), reason
         )
 
-    def _may_turn(self, functional: Functional, motion: Motion) -> bool:
-        """Whether a flow's sign may be another on the drawing, by more than round-off."""
-        cosines = functional.crossing.least_cosines
-        if cosines is None:
-            return False
-        turns = 2 * motion.slopes * motion.surface_factors
-        may_turn = (cosines.min(axis=1) < turns) & (motion.data_distances > 0)
-        return anywhere(self.estimated.problem.comm, may_turn)
+
+def may_turn(functional: Functional, motion: Motion, comm: Comm) -> bool:
+    """Whether a flow's sign may be another on the drawing, by more than round-off. Collective."""
+    cosines = functional.crossing.least_cosines
+    if cosines is None:
+        return False
+    turns = 2 * motion.slopes * motion.surface_factors
+    return anywhere(comm, (cosines.min(axis=1) < turns) & (motion.data_distances > 0))

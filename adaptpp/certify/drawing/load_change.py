@@ -8,6 +8,7 @@ from ...backend.parallel import anywhere, root_of_total
 from ...backend.symbolic import gradient
 from ..bound.flux_bound import FluxBound
 from ..bound.lifting import Lifting, corner_gradients, supports
+from ..statement.statement import Statement
 from .moved_data import MovedData
 from .operator_change import OperatorChange
 
@@ -27,13 +28,13 @@ class LoadChange:
     on_facets: float = 0.0
 
 
-def drift_change(bound: FluxBound, data: MovedData, volumes: np.ndarray) -> np.ndarray:
+def drift_change(statement: Statement, data: MovedData, volumes: np.ndarray) -> np.ndarray:
     """The energy of the change of g, which turns with the motion as a gradient does."""
-    physical = bound.statement.physical
+    physical = statement.physical
     if physical.form.drift is None:
         return np.zeros(len(volumes))
     slopes = data.motion.slopes
-    drift = data.of(physical.form.drift, bound.statement.geometry.cells, "the flux law")
+    drift = data.of(physical.form.drift, statement.geometry.cells, "the flux law")
     changes = slopes * drift.sizes + (1 + slopes) * drift.changes
     return changes * np.sqrt(physical.diffusion.greatest * volumes)
 
@@ -86,9 +87,8 @@ def outflow_change(bound: FluxBound, data: MovedData) -> LoadChange:
     return LoadChange(amounts, on_facets=root_of_total(statement.comm, squares))
 
 
-def value_change(bound: FluxBound, data: MovedData) -> Lifting:
+def value_change(statement: Statement, data: MovedData) -> Lifting:
     """The change of the Dirichlet data, extended into the cells as `lifting` does it."""
-    statement = bound.statement
     geometry = statement.geometry
     motion = data.motion
     slope = np.zeros(geometry.count)

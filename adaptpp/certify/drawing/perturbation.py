@@ -13,6 +13,7 @@ from ...backend.parallel import anywhere, largest, root_of_total
 from ..bound.flux_bound import FluxBound
 from ..failure import NoBoundError
 from ..statement.revolved import Revolved
+from ..statement.statement import Statement
 from .load_change import drift_change, lifted_terms, outflow_change, source_change, value_change
 from .motion import Motion, with_weight
 from .moved_data import MovedData
@@ -21,6 +22,7 @@ from .region_change import ball_volume, region_change
 
 STEEPEST = 0.1  # slope of the motion for which a proof is tried
 GREATEST_CHANGE = 0.5  # of the energy, with its deficit
+TOO_FAR = "it is too far from the mesh for these coefficients"
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,22 @@ class Perturbation:
     drawn_error: float
 
 
+def provable_motion(statement: Statement, motion: Motion) -> Motion:
+    """The motion with the change of the weight, if its bounds are proved and small. Collective."""
+    if motion.why_unproved:
+        raise NoBoundError(f"it has {motion.why_unproved}")
+    if anywhere(statement.comm, ~(motion.slopes < STEEPEST)):
+        raise NoBoundError("some cells cannot follow it, as at a tip or a cusp")
+    if isinstance(statement.measure, Revolved):
+        return with_weight(motion, statement.domain, statement.measure)
+    return motion
+
+
 def perturbation(bound: FluxBound, motion: Motion) -> Perturbation:
     """Raises NoBoundError where the change cannot be proved small. Collective."""
     statement = bound.statement
     comm = statement.comm
-    if motion.why_unproved:
-        raise NoBoundError(f"it has {motion.why_unproved}")
-    if anywhere(comm, ~(motion.slopes < STEEPEST)):
-        raise NoBoundError("some cells cannot follow it, as at a tip or a cusp")
-    if isinstance(statement.measure, Revolved):
-        motion = with_weight(motion, statement.domain, statement.measure)
+    motion = provable_motion(statement, motion)
     data = MovedData(statement.domain, motion)
     volumes = motion.volume_factors * statement.volumes
     friedrichs = bound.constants.friedrichs * np.sqrt(largest(comm, motion.volume_factors))
@@ -73,10 +81,10 @@ def perturbation(bound: FluxBound, motion: Motion) -> Perturbation:
     relative = largest(comm, operator.diffusion) + friedrichs * largest(comm, operator.velocity)
     relative += _lower_order_change(bound, motion, operator)
     if not bound.deficit + relative < GREATEST_CHANGE:
-        raise NoBoundError("it is too far from the mesh for these coefficients")
+        raise NoBoundError(TOO_FAR)
 
-    lifted = value_change(bound, data)
-    of_data = drift_change(bound, data, volumes)
+    lifted = value_change(statement, data)
+    of_data = drift_change(statement, data, volumes)
     of_data += np.sqrt(statement.diffusion.greatest) * lifted.slope
     fluxes = operator.diffusion * bound.greatest_slope + (1 + operator.diffusion) * of_data
     loads = [

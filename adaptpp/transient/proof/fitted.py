@@ -84,7 +84,7 @@ def fitted(coefficient: Expr, simplices: Simplices, degree: int, name: str) -> F
     noise = np.maximum(NOISE * greatest, 1e-4 * errors * (errors / (greatest + 1e-300)) ** 3)
     integrals = square_integrals(rest, simplices, raised, noise, integral_noise=np.inf)
     mean_rest = (np.sqrt(integrals.squares) + integrals.slack) / np.sqrt(simplices.measures)
-    of_fit = _greatest_ratio(simplices.dimension, degree) * mean_rest
+    of_fit = greatest_ratio(simplices.dimension, degree) * mean_rest
     is_constant = simplices.sum_by_cell(~(of_fit < WORTH_A_FIT * errors)) > 0
     dofs[is_constant] = middles[is_constant, None]
     errors = np.where(is_constant[simplices.cells], errors, of_fit)
@@ -106,7 +106,7 @@ def _interpolated(
 
 
 @cache
-def _greatest_ratio(dimension: int, degree: int) -> float:
+def greatest_ratio(dimension: int, degree: int) -> float:
     """A bound on a polynomial's greatest size on a simplex, over its root mean square.
 
     Its square is the greatest sum of the squares of an orthonormal basis, which is at most the

@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from ...backend.parallel import anywhere, total
 from ...binding.conditions import BoundaryPart
 from ...certify.bound.hypotheses import coefficient_ranges
+from ...certify.bound.lifting import Lifting
 from ...certify.failure import NoBoundError
 from ...certify.statement.measure import Measure
 from ...certify.statement.statement import Statement
@@ -166,6 +167,20 @@ class Operator:
                 sizes = size_of(wall.transfer, wall.rule.cells)
                 norms.append(self.plain_norm(fields, wall.rule, sizes**0.5))
         return norms
+
+    def energy_of(self, lifted: Lifting) -> list[Norm]:
+        """Norms whose sum bounds the energy of an extension of Dirichlet data."""
+        statement = self.statement
+        cells = statement.geometry.cells
+        sizes = lifted.size * statement.measure.unit_norms(cells)
+        squares = statement.diffusion.greatest * lifted.slope**2
+        squares += self.reaction.greatest * sizes**2
+        for wall in self.walls:
+            if wall.transfer:
+                on_facets = lifted.size[wall.rule.cells] * statement.measure.unit_norms(wall.facets)
+                squares += wall.facets.sum_by_cell(wall.transfer.greatest * on_facets**2)
+        stored = np.sqrt(self.capacity.greatest) * sizes
+        return [Norm.constant(cells, np.sqrt(squares)), Norm.constant(cells, stored, growth=0.5)]
 
     def plain_norm(
         self,

@@ -1,21 +1,17 @@
 """One problem at every node z, within the span of its solutions at a few real shifts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from firedrake import Function
 
-from ...certify.drawing.motion import motion_of
 from ...data import reference
 from .data import Data
 from .fields import Fields, Rule
-from .fitted import Fitted
-from .norms import BASE, EPSILON, Measured, Norm, triangle
+from .norms import BASE, EPSILON, ROUNDINGS, Measured, Norm, triangle
 from .operator import Operator, paired
 from .residual import Residual
-
-STEEPEST = 0.25  # a steeper motion onto the drawing changes a cell about as much as it can
 
 
 @dataclass(frozen=True)
@@ -70,8 +66,20 @@ class Approximation:
         return [self.measured(norm) for norm in self.reduced.unfitted_norms]
 
     @cached_property
-    def drawn(self) -> list[Measured]:
-        return [self.measured(norm) for norm in self.reduced.drawn_norms]
+    def energy(self) -> np.ndarray:
+        """At least the norm of the potential in the energy at |z|."""
+        conjugates = self.potentials.conj()
+        fitted = self.reduced.matrices.between(self.potentials, conjugates, np.abs(self.nodes))
+        sizes = self.reduced.sizes
+        terms = sizes.energies + np.sqrt(np.abs(self.nodes))[:, None] * sizes.masses
+        lost = np.sqrt(ROUNDINGS * EPSILON) * np.vecdot(np.abs(self.potentials), terms)
+        return np.sqrt(np.abs(fitted)) + lost + sum(norm.values for norm in self.unfitted)
+
+    @cached_property
+    def mass(self) -> np.ndarray:
+        """At least the norm with the capacity of the potential less the initial value."""
+        sizes = self.reduced.sizes
+        return np.abs(self.potentials) @ sizes.masses + sizes.initial
 
 
 class Reduced:
@@ -177,16 +185,6 @@ class Reduced:
         """Their products bound what the fits leave out of B."""
         return self.operator.changes(self.fields, lambda fit, _cells: fit.errors)
 
-    @cached_property
-    def drawn_norms(self) -> list[Norm]:
-        """Their products estimate what the drawing changes of B."""
-        changes = drawing_changes(self.operator)
-
-        def change(fit: Fitted, cells: np.ndarray) -> np.ndarray:
-            return fit.greatest * changes[cells]
-
-        return self.operator.changes(self.fields, change)
-
     def _joint_factor(self, modulus: float) -> np.ndarray:
         """R such that |R y|^2 is the sum of the squares of the polynomial norms at that |z|."""
         if modulus not in self._triangles:
@@ -213,12 +211,3 @@ class Reduced:
             loads = loads + np.outer(nodes, self._loads[1, free] - mass[free, 0])
             potentials[:, free] = np.linalg.solve(systems, loads[..., None])[..., 0]
         return potentials
-
-
-def drawing_changes(operator: Operator) -> np.ndarray:
-    """An estimate of the relative change of all terms on each cell, if it moved to the drawing."""
-    motion = motion_of(operator.statement.domain)
-    if motion is None:
-        return np.zeros(operator.statement.geometry.count)
-    motion = replace(motion, slopes=np.fmin(motion.slopes, STEEPEST))
-    return 2 * np.maximum(motion.energy_changes(), motion.measure_changes)

@@ -89,19 +89,7 @@ class Residual:
         given = [part for part in statement.conditions if part.has_given_value]
         if all(Pointwise(part.value, geometry).is_cellwise_constant for part in given):
             return []
-        lifted = lifting(statement, self.base[0])
-        sizes = lifted.size * statement.measure.unit_norms(geometry.cells)
-        squares = statement.diffusion.greatest * lifted.slope**2
-        squares += self.operator.reaction.greatest * sizes**2
-        for wall in self.data.walls:
-            if wall.transfer:
-                on_facets = lifted.size[wall.rule.cells] * statement.measure.unit_norms(wall.facets)
-                squares += wall.facets.sum_by_cell(wall.transfer.greatest * on_facets**2)
-        stored = np.sqrt(self.operator.capacity.greatest) * sizes
-        return [
-            Norm.constant(geometry.cells, np.sqrt(squares)),
-            Norm.constant(geometry.cells, stored, growth=0.5),
-        ]
+        return self.operator.energy_of(lifting(statement, self.base[0]))
 
     def _mismatch(self, part: slice) -> np.ndarray:
         """A^-1/2 (q + A (grad s - g))."""

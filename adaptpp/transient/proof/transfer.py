@@ -5,7 +5,7 @@
 for the drive's potential s and the adjoint's z*. The reading is the goal's own weight for u.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .data import Moments, Values
 from .fields import Places
 from .norms import EPSILON, ROUNDINGS, Measured, Norm
 from .operator import Operator
-from .reduced import Approximation, drawing_changes
+from .reduced import Approximation
 
 Charge = tuple[Measured, np.ndarray]
 """A norm, and its factor at each node."""
@@ -83,7 +83,6 @@ class _Pairing:
         self.data = primal.reduced.data
         self.nodes = primal.nodes
         self.moduli = np.abs(primal.nodes)
-        self.changes = drawing_changes(self.operator)
         self.found = Transfer(
             np.zeros(len(self.nodes), dtype=complex), *np.zeros((3, len(self.nodes)))
         )
@@ -111,7 +110,7 @@ class _Pairing:
         return found
 
     def _add_form(self) -> None:
-        """-B(s, z*), and what the fits and the drawing change of it."""
+        """-B(s, z*), and what the fits change of it."""
         primal = self.primal
         dual = self.dual
         found = self.found
@@ -119,8 +118,6 @@ class _Pairing:
         found.values -= matrices.between(primal.potentials, dual.potentials, self.nodes)
         for own, other in zip(primal.unfitted, dual.unfitted, strict=True):
             found.charges += [(own, other.values / 2), (other, own.values / 2)]
-        for own, other in zip(primal.drawn, dual.drawn, strict=True):
-            found.drawing += own.values * other.values
 
         first = np.abs(primal.potentials)
         second = np.abs(dual.potentials)
@@ -222,15 +219,10 @@ class _Pairing:
         found.round_off += roundings * EPSILON * (np.abs(chosen) @ moments.sizes(values))
         error = tested.measured(moments.error(values, columns, growth))
         found.charges.append((error, np.ones(len(self.nodes))))
-        moved = self.changes[moments.places.simplices.cells] * np.abs(moments.values).mean(axis=1)
-        drawn = replace(moments, errors=moved).error(values, columns, growth)
-        found.drawing += tested.measured(drawn).values
 
     def _masses(self) -> np.ndarray:
         """At a real node, at least the product of the norms with c of w - u_0 and of w*."""
         product = np.ones(len(self.nodes))
         for side in (self.primal, self.dual):
-            sizes = side.reduced.sizes
-            of_potential = np.abs(side.potentials) @ sizes.masses
-            product *= of_potential + sizes.initial + 2 * side.error / np.sqrt(self.moduli)
+            product *= side.mass + 2 * side.error / np.sqrt(self.moduli)
         return product
