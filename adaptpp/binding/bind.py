@@ -1,11 +1,9 @@
 """From a case and a domain to a problem."""
 
-import warnings
 from dataclasses import fields
 
 from ufl.core.expr import Expr
 
-from ..backend.algebra import terms
 from ..backend.symbolic import gradient
 from ..case.case import Case
 from ..case.equation import Equation, words
@@ -14,7 +12,8 @@ from ..case.weights import weighted
 from ..mesh.domain import Domain
 from .binder import Binder
 from .boundary import boundary_parts, with_walls
-from .coefficients import other_fields, with_fields
+from .coefficients import with_fields
+from .facet_coefficients import check_facet_coefficients
 from .free_constant import has_free_constant
 from .layout import Layout
 from .loads import Loads
@@ -50,7 +49,7 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
     layout = Layout.of(case.equation, geometry.dimension)
     pde = PDE.of(_in_ufl(case.equation, binder), geometry, layout)
     check_products(pde.balance.law, domain, binder.conforming)
-    _warn_of_means_on_the_boundary(pde)
+    check_facet_coefficients(pde, domain)
     check_solid(case, pde, layout)
     exact = None
     exact_flux = None
@@ -86,21 +85,6 @@ def _in_ufl(equation: Equation, binder: Binder) -> Equation:
         if field.name not in others and not isinstance(value, bool | None):
             bound[field.name] = binder.bind(value, field.name)
     return with_fields(equation, **bound)
-
-
-def _warn_of_means_on_the_boundary(pde: PDE) -> None:
-    """A rough coefficient's mean on a cell can be far from its value on that cell's facet."""
-    weak = pde.balance.weak
-    integrands = [part.integrand() for part in weak.form.integrals_by_type("exterior_facet")]
-    for name, field in other_fields(weak.equation).items():
-        is_averaged = getattr(pde.equation, name) is not field
-        if is_averaged and any(field in terms(integrand) for integrand in integrands):
-            warnings.warn(
-                f"{name} jumps or varies sharply inside some cells, where the ds term of "
-                f"{weak.name} takes its mean on the cell and not its value on the boundary. Let "
-                "it switch only between materials, or give a Robin condition on a tag.",
-                stacklevel=1,
-            )
 
 
 def _exact_flux(case: Case, binder: Binder, pde: PDE, exact: Expr) -> Expr:

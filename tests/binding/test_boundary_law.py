@@ -1,6 +1,6 @@
 """Fluxes that depend on u, against roots of scalar equations and manufactured solutions."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import e, exp, log, pi
 
 import pytest
@@ -9,7 +9,19 @@ from round_cases import script
 from scipy.optimize import brentq
 
 import user_plugins as user
-from adaptpp import Case, Dirichlet, Flow, Flux, InputError, Mean, Robin, Shape, SolveError, adapt
+from adaptpp import (
+    Case,
+    Dirichlet,
+    Field,
+    Flow,
+    Flux,
+    InputError,
+    Mean,
+    Robin,
+    Shape,
+    SolveError,
+    adapt,
+)
 from adaptpp.case.options import Options
 from adaptpp.output.fingerprint import differences, fingerprint
 from adaptpp.problems import Axisymmetric, Poisson, Stokes
@@ -184,3 +196,18 @@ def test_a_checkpoint_knows_a_law():
     assert differences(saved, known("u^1.25 - (u > 5000) * x"))
     assert differences(known("u^3"), known("u^5"))
     assert differences(known("u^3"), known(lambda x, u: ufl.exp(u)))
+
+
+@dataclass(frozen=True)
+class Radiating(Poisson):
+    emissivity: Field = 0.0
+
+    def form(self, q, u, p, v):
+        return super().form(q, u, p, v) + self.emissivity * (u**4 - 300.0**4) * v * ufl.ds
+
+
+def test_a_ds_term_that_picks_its_side_by_a_switch_is_sent_to_a_law():
+    with pytest.raises(InputError, match=r"emissivity switches just inside.*Flux"):
+        problem_on(SLAB, Radiating(55.6, "x > 0.0999999"))
+    with pytest.warns(UserWarning, match="takes its mean on the cell"):
+        problem_on(SLAB, Radiating(55.6, "x > 0.06"))
