@@ -22,7 +22,10 @@ ROUND_OFF = 1e-7  # one at which the steps may stop shrinking
 RESIDUAL = 1e-6  # of the cells' equations, relative to their terms
 SHAKE = 1 + 1e-14  # a factor that changes only the last digits of a state
 BORROWED = 1e-2  # the least scale of a species while damping, relative to that of the largest
-ADVICE = "The problem may have no solution; try weaker data or a finer first mesh."
+ADVICE = (
+    "Solve with weaker data first, and go on from there with adapt(case, start=result). Or try a "
+    "finer first mesh, or the family HDG for a strong flow. The problem may also have no solution."
+)
 
 
 @dataclass(frozen=True)
