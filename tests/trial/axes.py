@@ -39,12 +39,15 @@ AXES = {
         "flow_drain",
     ),
     "cells": ("regular", "stretched"),
+    # Terms that rise with u: for all u, or only between limits that the data prove.
+    "law": ("none", "reaction", "boundary", "confined"),
 }
 # Draws that agree on these share their compiled kernels.
 COMPILED = ("dimension", "family", "degree", "form", "diffusion", "reaction", "advection", "bore")
 
 MOVING = AXES["advection"][1:]
 CURVED = AXES["bore"][1:]
+NONLINEAR = AXES["law"][1:]
 MEANS = tuple(goal for goal in AXES["goal"] if goal.startswith("mean"))
 
 IMPOSSIBLE = (
@@ -66,6 +69,12 @@ IMPOSSIBLE = (
     {"cells": ["stretched"], "form": ["axisymmetric"]},
     {"cells": ["stretched"], "bore": CURVED},
     {"cells": ["stretched"], "goal": ["flow_bore"]},
+    {"law": ["reaction", "confined"], "form": ["built-in"]},
+    {"law": ["reaction"], "conditions": ["only flux"], "reaction": ["none"]},  # nothing holds u
+    # No constant is a barrier beside gravity, or beside a given flow of the wrong sign.
+    {"law": ["confined"], "form": ["darcy"]},
+    {"law": ["confined"], "conditions": ["total flux"]},
+    {"law": ["confined"], "wells": ["one"]},
     # A goal needs its tag.
     {"goal": ["flow_bore"], "bore": ["none"]},
     {"goal": ["flow_drain"], "walls": ["none", "partial"]},
@@ -84,6 +93,7 @@ LOOSE_DRAWINGS = ({"bore": ["low order"]}, {"bore": CURVED, "dimension": [3]})
 # These may say "estimated". Anything else that lacks its guarantee is a failure.
 UNPROVED = (
     {"family": ["HDG"]},
+    *({"law": NONLINEAR} | drawing for drawing in LOOSE_DRAWINGS),
     *(jump | drawing for jump in JUMPS for drawing in LOOSE_DRAWINGS),
     {"form": ["axisymmetric"], "conditions": ["only flux"], "reaction": ["none"], "goal": MEANS},
 )
@@ -117,6 +127,8 @@ def matches(draw, patterns):
 
 def goals_of(draw):
     """The draw's own goal, and as many of the others as are possible and cheap."""
+    if is_nonlinear(draw):  # only the flux has a guarantee
+        return []
     kinds = AXES["goal"]
     first = kinds.index(draw["goal"])
     in_turn = kinds[first:] + kinds[:first]
@@ -133,7 +145,13 @@ def all_pairs():
     """Each pair of values that can meet, as ((axis, value), (axis, value))."""
     values = [(axis, value) for axis in AXES for value in AXES[axis]]
     pairs = [pair for pair in combinations(values, 2) if pair[0][0] != pair[1][0]]
+    pairs = [pair for pair in pairs if not ("goal" in dict(pair) and is_nonlinear(dict(pair)))]
     return [pair for pair in pairs if not matches(dict(pair), IMPOSSIBLE)]
+
+
+def is_nonlinear(draw):
+    """For a draw, or a part of one."""
+    return draw.get("law") in NONLINEAR
 
 
 def pairs_of(draw):
@@ -142,6 +160,10 @@ def pairs_of(draw):
     A draw without a guarantee says nothing about the intervals of its other features. It counts
     only for the pairs that never have one.
     """
+    if is_nonlinear(draw):
+        others = [axis for axis in AXES if axis not in ("goal", "law")]
+        pairs = {((axis, draw[axis]), ("law", draw["law"])) for axis in others}
+        return pairs & NEVER_PROVED if matches(draw, UNPROVED) else pairs
     found = set()
     for goal in goals_of(draw):
         single = draw | {"goal": goal}

@@ -3,8 +3,9 @@
 import numpy as np
 import sympy as sp
 from trial import box
-from trial.axes import CHEAP, DEAR, UNPROVED, cost, goals_of, matches
+from trial.axes import CHEAP, DEAR, UNPROVED, cost, goals_of, is_nonlinear, matches
 from trial.judge import Experiment
+from trial.laws import Laws
 from trial.plugins import AxisymmetricTransport, DarcyTransport, Transport
 from trial.solution import PIXEL_ROWS, Step, draw_solution
 from trial.truth import Truth
@@ -42,6 +43,7 @@ class Builder:
         if draw["form"] == "axisymmetric":
             self.origin[0] = 0
         self.kinds = self._kinds_of_condition()
+        self.laws = Laws(draw, self.random) if is_nonlinear(draw) else None
 
     def experiment(self, folder):
         draw = self.draw
@@ -50,8 +52,12 @@ class Builder:
         truths = {}
         for name in goals_of(draw):
             goals[name], truths[name] = self._goal(name)
+        equation = self._equation()
+        if self.laws:
+            equation = self.laws.with_reaction(equation, self._field)
+            source += self.laws.reaction(self.solution.u)
         case = Case(
-            self._equation(),
+            equation,
             self._mesh(folder),
             source=self._field(source),
             exact=None if matches(draw, NO_FLUX_ERROR) else self._field(self.solution.u),
@@ -87,11 +93,13 @@ class Builder:
         options = {name: draw[name] for name in ("family", "degree", "solver")}
         is_cheap = cost(draw) <= CHEAP
         if draw["cells"] == "stretched":  # a tolerance that is not met has single edges split
-            if draw["solution"] == "wavy" and draw["coordinates"] == "unit":
+            if draw["solution"] == "wavy" and draw["coordinates"] == "unit" and goals_of(draw):
                 options |= {"goal_rtol": 1e-6, "goal_tol": 1e-6}
             return options | {"levels": 2, "rtol": 1e-14}
         if self.dimension == 3:
             return options | {"levels": 2 if cost(draw) <= DEAR else 1}
+        if is_nonlinear(draw):
+            return options | {"levels": 3 if is_cheap else 2}
         if matches(draw, UNPROVED):
             tolerance = 10 ** -self.random.uniform(1, 1 + draw["degree"])
             limits = {"levels": 5 if is_cheap else 3, "max_cells": 300}
@@ -162,6 +170,8 @@ class Builder:
             return TotalFlux(self.truth.integral(outflow, self.truth.surface(tag)).value)
         if kind is Dirichlet:
             return Dirichlet(self._field_on(tag, solution.u_formula))
+        if self.laws and self.laws.acts_on(tag, kind):
+            return self.laws.flux(tag, outflow, solution.u, self._field_on)
         if kind is Flux:
             return Flux(self._field_on(tag, outflow))
         speed = solution.values(sum(solution.velocity), np.ones((self.dimension, 1)))[0]

@@ -21,8 +21,8 @@ FURTHER_DRAWS = 190
 FURTHER_ESTIMATES = 12
 COMPILING = 3  # the cost of a new draw's kernels
 CANDIDATES = 3  # for each draw, of which the best is taken
-# Stretched cells meet the other features in draws of their own, which come last.
-VARIED = [axis for axis in AXES if axis != "cells"]
+# Stretched cells and then nonlinear terms meet the rest in draws of their own, which come last.
+VARIED = [axis for axis in AXES if axis not in ("cells", "law")]
 
 # The part that runs with the tests. Each draw is aimed at one kind of slip.
 AIMED = (
@@ -55,11 +55,12 @@ def quick_draws():
 
 
 def all_draws():
-    """The quick ones, more until every pair has met, more of the cheap ones, singular ones, and
-    those on stretched cells."""
+    """The quick ones, more until every pair has met, more of the cheap ones, singular ones,
+    those on stretched cells, and the nonlinear ones."""
     random = Random(SEED)
     draws = list(quick_draws().values())
-    plain_pairs = {pair for pair in all_pairs() if "cells" not in dict(pair)}
+    linear_pairs = {pair for pair in all_pairs() if "law" not in dict(pair)}
+    plain_pairs = {pair for pair in linear_pairs if "cells" not in dict(pair)}
     draws += _covering(plain_pairs, draws, random)
     flat = [draw for draw in draws if draw["dimension"] == 2 and cost(draw) <= CHEAP]
     proved = [draw for draw in flat if not matches(draw, UNPROVED)]
@@ -70,8 +71,9 @@ def all_draws():
             kept = {axis: model[axis] for axis in (*COMPILED, "ranks")}
             candidates = [_random_draw(kept, random) for _ in range(CANDIDATES)]
             draws.append(min(candidates, key=cost))
-    stretched = _covering(all_pairs(), draws, random)
-    return dict(enumerate([*draws, *SINGULAR, *stretched]))
+    stretched = _covering(linear_pairs, draws, random)
+    nonlinear = _covering(all_pairs(), [*draws, *stretched], random)
+    return dict(enumerate([*draws, *SINGULAR, *stretched, *nonlinear]))
 
 
 def _covering(pairs, earlier, random):
