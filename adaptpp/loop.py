@@ -104,11 +104,11 @@ def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> R
     The options are those of `adaptpp run`, with `_` for `-`, and `mark` and `verbose`:
 
     The method
-        degree: Of the flux: 1 (the default) or more, or "auto" to suit the tolerance.
+        degree: The polynomial degree of the flux, by default 1, or "auto" to suit the tolerance.
         family: "BDM" (the default), "RT" or "HDG".
         solver: "auto" (the default), "direct" or "iterative".
 
-    When to stop. Without any of these, it is after 12 levels or at 50,000 cells.
+    When to stop. With no tolerance, levels or max_cells, it is after 12 levels or at 50,000 cells.
         tol, rtol: The error of the flux, absolute or relative to its energy norm.
         goal_tol, goal_rtol: The error of each goal, absolute or relative to its size.
         levels: The number of solves.
@@ -117,7 +117,7 @@ def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> R
 
     Where to refine. Without theta, uniform or mark, a tolerance sizes the meshes.
         estimator: What to mark on: "auto" (the default), "eta", "eta_tilde" or "bound".
-        theta: Doerfler's fraction of the squared estimator, by default 0.5.
+        theta: The fraction of the squared estimator that the refined cells hold, by default 0.5.
         uniform: Whether to refine every cell.
         mark: A function of each level's `Result`. It returns a piecewise constant Function on
             that result's mesh, which is nonzero on the cells to refine.

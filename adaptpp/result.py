@@ -49,13 +49,22 @@ class Kept:
 
 @dataclass(frozen=True)
 class Result:
-    """The history, and the functions on the last mesh. `indicators` holds eta_K.
+    """What a run returns. The functions are Firedrake's, on the last mesh.
 
-    `status` is "done", "missed" (the tolerance) or "interrupted", and `message` says why. It is
-    "running" for a level that is not known to be the last.
-
-    A case with time has a `series`, with a row for each reported time. The functions and the goals
-    are then those of the last.
+    Attributes:
+        history: A DataFrame with a row for each level, on every rank.
+        nu: The postprocessed solution. It is the most accurate approximation of u.
+        q, u: The flux and the potential of the mixed method.
+        epsilon: The representative of nu's residual.
+        indicators: The error indicator eta_K, constant on each cell.
+        mesh: The last mesh. It may be the mesh of another case.
+        status: "done", "missed" (the tolerance) or "interrupted". It is "running" for a level that
+            is not known to be the last.
+        message: The goals, and why the run ended.
+        goals: A `GoalValue` for each goal, by name.
+        series: For a case with time, a DataFrame with a row for each reported time. The functions
+            and the goals are then those of the last.
+        distance: How far the mesh is from its CAD model, or None without one.
     """
 
     history: pd.DataFrame

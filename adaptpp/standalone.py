@@ -26,7 +26,12 @@ from .readers.domains import load_domain
 
 @dataclass(frozen=True)
 class Estimate:
-    """The paper's two estimators, and eta_K as a piecewise constant function."""
+    """What `estimate` returns.
+
+    Attributes:
+        eta, eta_tilde: The paper's two estimators.
+        indicators: eta_K, as a piecewise constant function.
+    """
 
     eta: float
     eta_tilde: float
@@ -34,10 +39,13 @@ class Estimate:
 
 
 def postprocess(q_h: Function, u_h: Function, diffusion: Field = 1.0) -> tuple[Function, Function]:
-    """nu_h and epsilon_h for a flux q_h that approximates -diffusion grad u.
+    """The postprocessed potential nu_h and the representative of its residual, epsilon_h.
 
-    q_h is in BDM, RT or vector DG, and u_h in DG. For a vector u_h, q_h has a row for each
-    component. `diffusion` may also be a plugin, whose flux law then interprets q_h.
+    Args:
+        q_h: A flux that approximates -diffusion grad u, in BDM, RT or vector DG. For a vector u_h,
+            it has a row for each component.
+        u_h: The potential, in DG.
+        diffusion: A `Field`; or a plugin such as `Stokes()`, whose flux law then interprets q_h.
     """
     post = postprocessing.postprocess(q_h, u_h, _problem(q_h, u_h, diffusion, None))
     return post.nu, post.epsilon
@@ -49,7 +57,12 @@ def estimate(
     diffusion: Field = 1.0,
     boundary: Mapping[Any, Condition] | None = None,
 ) -> Estimate:
-    """The estimators for the arguments of `postprocess`. Without `boundary`, u = 0 on it."""
+    """The paper's error estimators, as an `Estimate`.
+
+    Args:
+        q_h, u_h, diffusion: As for `postprocess`.
+        boundary: The conditions by tag, as for a `Case`. Without them, u = 0 on the boundary.
+    """
     problem = _problem(q_h, u_h, diffusion, boundary)
     post = postprocessing.postprocess(q_h, u_h, problem)
     squares = estimating.estimate(problem, Solution(q_h, u_h), post)

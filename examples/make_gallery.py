@@ -10,6 +10,7 @@ from adaptpp import adapt
 HERE = Path(__file__).parent
 RUNS = {
     "lshape": {"degree": 2, "tol": 1e-3},
+    "floor.toml": {"degree": 2, "goal_rtol": 1e-8},
     "plate.toml": {"degree": 2, "rtol": 1e-3},
     "manifold.toml": {"degree": 2, "goal_rtol": 1e-6},
     "aquifer.py": {"degree": 1, "rtol": 0.01},

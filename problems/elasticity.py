@@ -9,7 +9,13 @@ from adaptpp import Equation, Field, InputError
 
 @dataclass(frozen=True)
 class Elasticity(Equation):
-    """-div(stress) = f with Hooke's law, for the displacement u. The flux q is minus the stress."""
+    """-div(stress) = f with Hooke's law, for the displacement u. The flux q is minus the stress.
+
+    Args:
+        young: Young's modulus.
+        poisson: Poisson's ratio.
+        plane: In 2D, "strain" for a long body or "stress" for a thin plate.
+    """
 
     diffusion: Field = field(default=1.0, init=False, repr=False)  # Hooke's law has none
     young: Field = 1.0

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import weakref
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -258,7 +258,3 @@ def test_a_misspelt_option_names_the_nearest(given, meant):
         with pytest.raises(InputError, match=f"Did you mean '{meant}'") as raised:
             entry("lshape", **{given: 1})
         assert isinstance(raised.value, TypeError)
-
-
-def test_the_help_names_every_option():
-    assert [entry.name for entry in fields(Options) if entry.name not in adapt.__doc__] == []

@@ -1,4 +1,4 @@
-"""The columns of the history. docs/running.md describes each."""
+"""The columns of the history. docs/output.md describes each."""
 
 from enum import StrEnum, auto
 from typing import NamedTuple

@@ -16,24 +16,28 @@ from .weights import inverse, weighted
 class Equation:
     """A PDE for a flux q and a potential u, given by its mixed weak form.
 
-    Every dataclass field is a `Field`, and is UFL on the current mesh inside the methods.
+    A plugin is a frozen dataclass that derives from this class and defines `form`. Each of its
+    fields is a `Field`, and is UFL on the current mesh inside the methods. A method
+    `storage(self, u)` may give what stands under a time derivative in place of u.
+
+    Attributes:
+        diffusion: A in q = -A grad u: a scalar, a tensor, or a vector for a diagonal one.
+        vector: Whether u is a vector. Then q is a tensor with a row for each component.
+        symmetric: With `vector`: q is minus a symmetric stress, and `gradient` gives the symmetric
+            gradient.
+        components: The number of coupled species in u. Each has a row of q, and may have its own
+            diffusion and boundary conditions.
+        bounded: It has no effect, and is accepted for older plugins. What is proved is read from
+            the form.
     """
 
     diffusion: Field = 1.0
 
     vector: ClassVar[bool] = False
-    """Whether u is a vector. Then q is a tensor with a row for each component."""
-
     # It has no annotation, which would move a plugin's own field of this name to the front.
     symmetric = False
-    """With `vector`: q is minus a symmetric stress, and `gradient` gives the symmetric gradient."""
-
     components: ClassVar[int | None] = None
-    """The number of coupled species in u. Each has a row of q, and may have its own diffusion and
-    boundary conditions."""
-
     bounded: ClassVar[bool] = False
-    """It has no effect, and is accepted for older plugins. What is proved is read from the form."""
 
     def form(self, q: Expr, u: Expr, p: Expr, v: Expr) -> Form:
         """The weak form with test functions p and v, without source and boundary terms."""
@@ -44,7 +48,7 @@ class Equation:
         return -weighted(q, inverse(self.diffusion))
 
     def constitutive(self, q: Expr, u: Expr, p: Expr) -> Form:
-        """-(gradient(q), p) - (u, div p)."""
+        """The weak form of the flux law: -(gradient(q), p) - (u, div p)."""
         return -(inner(self.gradient(q), p) + inner(u, div(p))) * dx
 
     def flow_weight(self) -> Expr | None:

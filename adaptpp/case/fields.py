@@ -17,8 +17,9 @@ SINGLE_PRECISION = np.finfo(np.float32)
 USUAL_GAP_MARKS = (ESRI_NODATA, float(SINGLE_PRECISION.min))
 
 Field: TypeAlias = Any
-"""A number, a function of the coordinate that returns UFL, a dict by material, a `Raster`,
-`CellData`, or a vector or tensor (nested lists) of these. Inside `Equation.form` it is UFL."""
+"""A coefficient or a datum: a number, a formula such as "1 + x^2", a function of the coordinate
+that returns UFL, a dict by material, a `Raster`, `CellData`, a `Result` or a Firedrake function, or
+a vector or tensor (nested lists) of these. Inside `Equation.form` it is UFL."""
 
 
 @dataclass(frozen=True)

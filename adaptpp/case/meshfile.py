@@ -27,6 +27,7 @@ class MeshFile:
     """A file to take the mesh from. Gmsh meshes a .geo script, STEP, BREP, DXF or GeoJSON.
 
     Args:
+        path: The file. Its ending tells the format.
         materials: The name of a mesh file's array that numbers its cells, or of the property
             that names the materials in GeoJSON.
         boundaries: The name of the array that numbers its facets, or of the property for tags.

@@ -14,12 +14,14 @@ MAX_CELLS = 20_000_000
 
 @dataclass(frozen=True)
 class Shape:
-    """A structured mesh with `n` divisions per unit length.
+    """A structured mesh of a built-in domain.
 
-    "square" and "cube" have unit side. "lshape" is (-1,1)^2 without (-1,0)^2, and "fichera" is
-    (-1,1)^3 without (0,1)^3. A square or cube is stretched to the side lengths `size`, and then
-    `n`, or one number for each axis, counts the divisions of a side. The point (0, 0) of any shape
-    is moved to `origin`.
+    Args:
+        name: "square" and "cube" have unit side. "lshape" is (-1,1)^2 without (-1,0)^2, and
+            "fichera" is (-1,1)^3 without (0,1)^3.
+        n: The divisions of a unit length, or with `size` of a side; or a number for each axis.
+        size: The side lengths to which a square or a cube is stretched.
+        origin: Where the point (0, 0) is moved to.
     """
 
     name: str

@@ -28,13 +28,19 @@ NO_TAG = "(none)"
 
 @dataclass(frozen=True)
 class Info:
-    """The dicts give measures by name, or by number where there is no name.
+    """What `info` finds. Each dict gives measures by name, or by number where there is no name.
 
-    `boundaries` has the tags' facets on the boundary and `interior` those inside. What is in no
-    group is listed as "(none)". `parts` has the first 20 of the `part_count` connected parts.
-    `synonyms` has, for "materials" and "boundaries", each group's other name or number. Of a CAD
-    file, `model` has the mesh's `distance` from it and its `unit`, and `places` says what and where
-    the groups are that adaptpp has named. `order` is that of the `curved` cells.
+    Attributes:
+        cells, volume, boundary_measure: Those of the whole mesh.
+        box: Its lower and upper corner.
+        part_count, parts: The number of connected parts, and the first 20 of them.
+        materials: What is in no group is listed as "(none)".
+        boundaries, interior: The tags' facets on the boundary, and those inside.
+        data: The range of each raster and each array of cell data, in words.
+        synonyms: For "materials" and "boundaries", each group's other name or number.
+        curved, order: The number of curved cells, and their polynomial degree.
+        model: For a CAD file, the mesh's `distance` from it and its `unit`.
+        places: What and where the groups are that adaptpp has named.
     """
 
     cells: int
@@ -91,9 +97,10 @@ class Info:
 
 
 def info(source: Any, *, picture: str | PathLike[str] | None = None) -> Info:
-    """The cells, parts, tags and data of a mesh or a case, given as `Case` or `adapt` takes it.
+    """The cells, parts, tags and data of a mesh or a case.
 
     Args:
+        source: A mesh as `Case` takes it, or a case as `adapt` takes it.
         picture: A PNG file in which to draw the materials and the tags.
     """
     path = None if picture is None else picture_path(picture)
