@@ -26,7 +26,10 @@ if TYPE_CHECKING:
     from .case.forces import Pressure as Pressure
     from .case.forces import Traction as Traction
     from .case.goals import Flow as Flow
+    from .case.goals import Formula as Formula
+    from .case.goals import Max as Max
     from .case.goals import Mean as Mean
+    from .case.goals import Min as Min
     from .case.meshfile import MeshFile as MeshFile
     from .case.schedules import Cosine as Cosine
     from .case.schedules import Ramps as Ramps
@@ -51,9 +54,12 @@ _HOMES = {
     "Field": "case.fields",
     "Flow": "case.goals",
     "Flux": "case.case",
+    "Formula": "case.goals",
     "InputError": "case.exceptions",
+    "Max": "case.goals",
     "Mean": "case.goals",
     "MeshFile": "case.meshfile",
+    "Min": "case.goals",
     "Pressure": "case.forces",
     "Ramps": "case.schedules",
     "Raster": "case.fields",

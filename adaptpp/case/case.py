@@ -1,7 +1,7 @@
 """A case: an equation with its domain, data and boundary conditions."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
 from typing import Any
 
 from .equation import Equation, check_words
@@ -10,7 +10,9 @@ from .fields import Field
 from .forces import Pressure, Traction
 from .goals import Goal, check_goals
 from .limits import MAX_PARAMETERS, MAX_WELLS, require_at_most
-from .places import require_point, require_probes, require_radius
+from .places import require_point, require_radius
+from .probes import checked_probes
+from .resistance import transfer_of
 from .schedules import Schedule
 from .time import Time, check_time, with_the_time
 
@@ -34,10 +36,21 @@ class Flux:
 
 @dataclass(frozen=True)
 class Robin:
-    """q.n = h (u - ambient), h >= 0. Left out, ambient comes from the exact solution, or is 0."""
+    """q.n = h (u - ambient), h >= 0. Left out, ambient comes from the exact solution, or is 0.
 
-    h: Field
+    A `resistance` may be given in place of h, which is then its reciprocal.
+    """
+
+    h: Field = None
     ambient: Field = None
+    _: KW_ONLY
+    resistance: InitVar[Field] = None
+
+    def __post_init__(self, resistance: Field) -> None:
+        if (self.h is None) == (resistance is None):
+            raise InputError("a Robin condition takes either h or a resistance. Give one.")
+        if resistance is not None:
+            object.__setattr__(self, "h", transfer_of(resistance))
 
 
 @dataclass(frozen=True)
@@ -76,7 +89,7 @@ class Case:
         exact: The solution. Missing source and boundary data are derived from it, and the errors
             are reported.
         exact_flux: Needed only where the flux law is nonlinear in q or has a pressure.
-        probes: Points at which the history records nu_h.
+        probes: Points at which the history records nu_h: a list, a dict by name, or a CSV file.
         parameters: Numbers, formulas or schedules by name, for the formulas in all the fields.
         wells: Sources on discs or balls, which add to `source`.
         goals: The numbers that get an interval or an error estimate.
@@ -90,7 +103,7 @@ class Case:
     boundary: Mapping[Any, Condition | Sequence[Condition]] | None = None
     exact: Field = None
     exact_flux: Field = None
-    probes: Sequence[Sequence[float]] = ()
+    probes: Any = field(default=(), hash=False)
     parameters: Mapping[str, float | str | Schedule] = field(default_factory=dict, hash=False)
     wells: Mapping[str, Well] = field(default_factory=dict, hash=False)
     goals: Mapping[str, Goal] = field(default_factory=dict, hash=False)
@@ -103,10 +116,10 @@ class Case:
             )
         check_words(self.equation)
         _check_boundary(self.boundary)
-        require_probes(self.probes)
+        object.__setattr__(self, "probes", checked_probes(self.probes))
         _check_parameters(self.parameters)
         _check_wells(self.wells)
-        check_goals(self.goals)
+        check_goals(self.goals, self.time is not None)
         if isinstance(self.time, Time | None):
             parameters = with_the_time(self.parameters, self.time, self.given_fields)
             object.__setattr__(self, "parameters", parameters)

@@ -17,6 +17,8 @@ from .drawing.drawing import ONLY_ESTIMATED, Drawing, DrawingShare
 from .estimated import Estimated
 from .failure import NoBoundError
 from .goals.assess import assess_goals, goal_names
+from .goals.formulas import Formulas
+from .goals.propagation import with_formulas
 from .goals.verdict import Assessment, verdict
 from .guarantee import check_hypotheses, prove
 from .guide import Guide
@@ -93,7 +95,8 @@ class Certifier:
         except NoBoundError as failure:
             self._reason = self._report(failure)
         self._has_statement = statement is not None
-        self.goal_names = goal_names(problem, statement)
+        self._formulas = Formulas(problem.case, goal_names(problem, statement))
+        self.goal_names = self._formulas.goal_names
 
         self._scope = scope_of(problem.domain)
         self._too_far = too_far_in_words(problem.domain)
@@ -143,10 +146,11 @@ class Certifier:
         assert certificate.drawing
         findings = assess_goals(estimated, certificate.statement, certificate.drawing, self.options)
         reason = self._no_intervals or certificate.reason
-        return {
+        measured = {
             name: verdict(name, finding, rows, reason, self._scope, self._too_far)
             for name, finding in findings.items()
         }
+        return with_formulas(self._formulas, measured, rows)
 
     def _report(self, failure: NoBoundError) -> str:
         marks_on_bound = self.options.estimator == "bound"

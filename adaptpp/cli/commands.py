@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from ..backend.parallel import describe, exit_status, failing_together, on_first_rank
 from ..case.options import Options
+from ..case.probes import with_points
 from ..loop import run
 from ..output.default_folder import folder_to_reuse, new_folder, remove_if_unused
 from ..output.facts import titled
@@ -58,7 +59,7 @@ def _run(target: str, given: dict[str, Any]) -> int:
     settings = dict(given.pop("set", ()))
     case = with_parameters(load_case(target), settings)
     if probes := given.pop("probe", None):
-        case = replace(case, probes=[*case.probes, *probes])
+        case = replace(case, probes=with_points(case.probes, probes))
     origin = Origin.of(target, settings)
     with running(origin), _output_folder(origin, given) as folder:
         given["output"] = folder

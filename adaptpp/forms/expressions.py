@@ -3,7 +3,7 @@
 import ast
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, reduce
 from keyword import iskeyword
 from typing import Any, NamedTuple
@@ -105,6 +105,14 @@ def parse(
     if symbols or extract_domains(trial) or has_clock(trial):
         return field
     return _constant_value(trial, shown)
+
+
+def in_symbols(text: str, name: str, variables: Iterable[str]) -> tuple[Expr, dict[str, Expr]]:
+    """A formula without coordinates in UFL, and the symbol that stands for each variable."""
+    position = _any_position()
+    symbols = {variable: ufl.Constant(extract_domains(position)[0]) for variable in variables}
+    field = parse(text, name, symbols=symbols)
+    return ufl.as_ufl(field(position) if callable(field) else field), symbols
 
 
 class ParameterValues(dict[str, Any]):

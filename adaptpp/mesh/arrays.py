@@ -1,11 +1,11 @@
 """A mesh as plain arrays on one rank."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ..case.exceptions import InputError
+from ..case.places import place
 from ..data.curved import CurvedCells
 from ..data.simplices import facet_corners, simplex_diameters, simplex_measures
 
@@ -129,12 +129,6 @@ def check_cells(vertices: np.ndarray) -> None:
             f"the mesh has a degenerate cell, with no volume, near "
             f"{place(vertices[flat][0].mean(axis=0))}. Remesh that part."
         )
-
-
-def place(point: Any) -> str:
-    """A point as messages show it. Map coordinates keep their metres."""
-    coordinates = [f"{x:.9g}" if 1e4 <= abs(x) < 1e9 else f"{x:.6g}" for x in point]
-    return f"({', '.join(coordinates)})"
 
 
 def distinct(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

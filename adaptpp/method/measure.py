@@ -1,5 +1,6 @@
 """Numbers that users read off a solution: flows through the boundary, and values at points."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
 from math import prod
@@ -10,9 +11,9 @@ from firedrake import Function
 
 from ..backend.parallel import Comm, total
 from ..case.exceptions import InputError
+from ..case.places import place
 from ..data.locate import cells_containing
 from ..data.transfer import Snapshot
-from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from ..mesh.sections import upstream
 from ..mesh.tags import UNTAGGED
@@ -27,12 +28,14 @@ class Locations:
         cells: The pair's cell.
         coordinates: The point's barycentric coordinates there, as (pairs, dimension + 1).
         counts: For each point, how many cells of all the ranks hold it.
+        names: Those of the points, if they have any.
     """
 
     rows: np.ndarray
     cells: np.ndarray
     coordinates: np.ndarray
     counts: np.ndarray
+    names: list[str]
 
 
 def tag_flows(domain: Domain, flows: np.ndarray, suffixes: list[str]) -> dict[str, float]:
@@ -89,11 +92,13 @@ def locate(domain: Domain, given: Any, kind: str = "probe") -> Locations:
     """Find the cells that hold some points, and refuse a point that is outside the mesh.
 
     Args:
-        given: The points, which are the same on every rank.
+        given: The points in a list or by name, which are the same on every rank.
         kind: What a message calls one.
     """
     comm = domain.mesh.comm
-    points = _as_points(given, domain.geometry.dimension, kind)
+    names = list(given) if isinstance(given, Mapping) else []
+    listed = list(given.values()) if isinstance(given, Mapping) else given
+    points = _as_points(listed, domain.geometry.dimension, kind)
     control_points = domain.control_points if len(points) else domain.geometry.vertices
     rows, cells, coordinates = cells_containing(control_points, points)
     counts = comm.allreduce(np.bincount(rows, minlength=len(points)))
@@ -111,8 +116,10 @@ def locate(domain: Domain, given: Any, kind: str = "probe") -> Locations:
         counts = comm.allreduce(np.bincount(rows, minlength=len(points)))
     if not counts.all():
         point = place(points[counts.argmin()])
+        if names:
+            point = f"{names[counts.argmin()]!r} at {point}"
         raise InputError(f"the {kind} {point} is outside the mesh. Move it inside.")
-    return Locations(rows, cells, coordinates, counts)
+    return Locations(rows, cells, coordinates, counts, names)
 
 
 def _as_points(given: Any, dimension: int, kind: str) -> np.ndarray:
@@ -139,8 +146,9 @@ def values_at(function: Function, where: Locations) -> np.ndarray:
 def probe_values(nu: Function, where: Locations, suffixes: list[str]) -> dict[str, float]:
     """The history's columns of the values at the probes."""
     columns: dict[str, float] = {}
-    for number, values in enumerate(values_at(nu, where), start=1):
-        columns |= _by_component(f"nu_at_{number}", values, suffixes)
+    names = where.names or range(1, len(where.counts) + 1)
+    for name, values in zip(names, values_at(nu, where), strict=True):
+        columns |= _by_component(f"nu_at_{name}", values, suffixes)
     return columns
 
 

@@ -23,10 +23,12 @@ def case_entries(case: Case) -> Iterator[tuple[str, str]]:
                 yield coefficient, described(given)
         elif isinstance(value, Drawing):
             yield from _drawing_entries(value)
+        elif name == "probes":
+            continue
         elif isinstance(value, Mapping):
             for key, given in value.items():
                 yield f"{name}: {key}", described(given)
-        elif name != "probes":
+        else:
             yield name, described(value)
     if case.boundary is None:
         yield "boundary", "u = 0" if case.exact is None else "u is the exact solution"

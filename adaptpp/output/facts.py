@@ -14,6 +14,7 @@ from firedrake.petsc import PETSc
 from ..backend.parallel import Comm
 from ..case.columns import Column
 from ..case.options import Options
+from ..case.probes import by_name
 from ..mesh import measures
 from ..mesh.arrays import place
 from ..mesh.domain import Domain
@@ -38,7 +39,7 @@ class Facts:
         case: The name and the description of each part of the case.
         materials: Their names, by their numbers.
         sides: The names of a shape's tags, which the history knows by their numbers.
-        probes: Their coordinates, by their numbers from 1.
+        probes: Their coordinates, by their names or their numbers from 1.
         wells: Their coordinates, by their names.
         round_off: The columns of the flows and probes that are zero but for round-off.
     """
@@ -78,7 +79,7 @@ def facts_of(level: Level, options: Options, ending: Ending, earlier: Facts) -> 
         versions=_versions(level.problem.comm),
         materials={str(group): materials.title(group) for group in materials.values},
         sides=side_names(level),
-        probes={str(number): _coordinates(at) for number, at in enumerate(case.probes, start=1)},
+        probes={name: _coordinates(at) for name, at in by_name(case.probes).items()},
         wells={str(name): _coordinates(well.at) for name, well in case.wells.items()},
         round_off=round_off_columns(level),
     )

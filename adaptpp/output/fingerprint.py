@@ -4,6 +4,7 @@ Each datum is known by a digest on the first mesh. Every checkpoint has those by
 Later ones also have those by enclosures, and other entries that are therefore optional.
 """
 
+from collections.abc import Mapping
 from dataclasses import astuple, fields
 from hashlib import sha256
 from typing import Any
@@ -19,14 +20,16 @@ from ..binding.bind import bind
 from ..binding.binder import Binder
 from ..binding.coefficients import with_fields
 from ..binding.problem import Problem
-from ..case.goals import Goal
+from ..case.goals import Extreme, each_tag, formulas_of
 from ..case.options import Options
+from ..case.probes import by_name
 from ..case.schedules import Cosine
 from ..case.time import reported_times, scheduled_names, schedules_in, texts_in, words_in
 from ..data.sampling import round_off, sample
 from ..data.simplices import Simplices
 from ..forms.balance import Balance
 from ..forms.expressions import parameter_values
+from ..forms.syntax import names_in
 from ..mesh.domain import Domain
 from ..solver.data import boundary_noise, source_noise
 from ..stepping.storage import stored_by
@@ -122,10 +125,17 @@ def _label_weights(domain: Domain, labels: np.ndarray) -> np.ndarray:
 def _of_places(problem: Problem) -> Entries:
     """The probes, the wells and the goals."""
     case = problem.case
-    entries = {"probes": str(np.array(case.probes, dtype=float).tolist())}
+    probes = by_name(case.probes)
+    entries = {"probes": str(np.array(list(probes.values()), dtype=float).tolist())}
+    if probes and isinstance(case.probes, Mapping):
+        entries["the probes' names"] = ", ".join(probes)
     entries |= _of_wells(problem)
+    formulas = formulas_of(case.goals)
+    values = parameter_values(case.parameters) if formulas else {}
     for name, goal in case.goals.items():
-        entries[f"{GOAL}{name!r}"] = _goal_in_words(goal)
+        is_formula = name in formulas
+        words = _formula_in_words(formulas[name], values) if is_formula else _goal_in_words(goal)
+        entries[f"{GOAL}{name!r}"] = words
     return entries
 
 
@@ -136,12 +146,19 @@ def _of_wells(problem: Problem) -> Entries:
     return entries
 
 
-def _goal_in_words(goal: Goal) -> str:
+def _formula_in_words(text: str, parameters: Mapping[str, float]) -> str:
+    used = sorted(names_in(text, "a goal") & set(parameters))
+    return ", ".join(["".join(text.split()), *(f"{name} = {parameters[name]!r}" for name in used)])
+
+
+def _goal_in_words(goal: Any) -> str:
     """The same for a case file and for Python, which may hold numbers in other types."""
-    words = []
+    words = [type(goal).__name__] if isinstance(goal, Extreme) else []
     for key, value in vars(goal).items():
-        if value is None:
+        if value is None or key == "unit":
             continue
+        if key in ("tag", "on"):
+            value = " and ".join(sorted(map(str, each_tag(value))))
         is_name = key in ("tag", "material", "on")
         words.append(f"{key} {value if is_name else np.array(value, float).tolist()}")
     return ", ".join(words)

@@ -1,8 +1,10 @@
 """What a run prints as it ends."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from ..case.columns import Row
+from ..case.probes import by_name
 from ..strategy.level import Level
 from .folder import REPORT
 from .readings import flows, probes, round_off_columns, side_names
@@ -24,8 +26,11 @@ def last_lines(level: Level, row: Row, message: str, folder: Path | None) -> str
     readings = []
     for flow in flows(row, side_names(level), round_off):
         readings.append(f"  flow {flow.name} = {flow.in_words(DIGITS)}")
-    for probe in probes(row, level.problem.case.probes, round_off):
-        readings.append(f"  value at {probe.name} = {probe.in_words(DIGITS)}")
+    given = level.problem.case.probes
+    points = by_name(given)
+    for name, probe in zip(points, probes(row, points, round_off), strict=True):
+        at = f"{name} {probe.name}" if isinstance(given, Mapping) else probe.name
+        readings.append(f"  value at {at} = {probe.in_words(DIGITS)}")
 
     lines = [message, "Flows and probes, with no error figure:", *readings[:SHOWN_READINGS]]
     if len(readings) > SHOWN_READINGS:

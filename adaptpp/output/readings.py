@@ -78,15 +78,15 @@ def flows(row: Row, sides: Mapping[str, str], round_off: Collection[str]) -> lis
 
 
 def probes(
-    row: Row, points: Sequence[Sequence[float]], round_off: Collection[str]
+    row: Row, points: Mapping[str, Sequence[float]], round_off: Collection[str]
 ) -> list[Reading]:
-    """One for each of the case's points, named by its coordinates."""
+    """One for each of the case's points, in their order, and named by its coordinates."""
+    columns = [column for column in row if column.startswith(PROBE_PREFIX)]
+    values = [0.0 if column in round_off else row[column] for column in columns]
     readings = []
-    for point in points:
+    for number, point in enumerate(points.values()):
+        components = len(values) // len(points)
         coordinates = ", ".join(f"{x:.10g}" for x in point)
-        readings.append(Reading(f"({coordinates})", []))
-    for column, value in row.items():
-        if column.startswith(PROBE_PREFIX):
-            number = int(column.removeprefix(PROBE_PREFIX).partition("_")[0])
-            readings[number - 1].values.append(0.0 if column in round_off else value)
+        own = values[number * components : (number + 1) * components]
+        readings.append(Reading(f"({coordinates})", own))
     return readings

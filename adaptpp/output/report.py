@@ -134,9 +134,9 @@ def _flows(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
 
 
 def _probes(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
-    probes = readings.probes(row, list(facts.probes.values()), facts.round_off)
-    for number, probe in zip(facts.probes, probes, strict=True):
-        yield number, probe.name, probe.in_words(DIGITS)
+    probes = readings.probes(row, facts.probes, facts.round_off)
+    for name, probe in zip(facts.probes, probes, strict=True):
+        yield name, probe.name, probe.in_words(DIGITS)
 
 
 def _level_formats(rows: Sequence[Row], goals: Iterable[str]) -> dict[str, str]:

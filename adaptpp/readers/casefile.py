@@ -12,13 +12,15 @@ from ..case.equation import Equation, words
 from ..case.exceptions import InputError, warn
 from ..case.fields import Field
 from ..case.forces import Pressure, Traction
+from ..case.goals import Goal
 from ..case.places import is_number
+from ..case.resistance import transfer_of
 from ..case.schedules import Schedule, TheTime
 from ..case.text import read_text
 from ..forms.boundary_laws import check_formula, depends_on_u
 from ..forms.expressions import ParameterValues, parse
 from ..forms.syntax import names_in
-from .datafiles import data_entry, mesh_entry
+from .datafiles import data_entry, existing_path, mesh_entry
 from .entries import CURES, DATA, KEYS, TO_THE_COEFFICIENTS, TO_THE_TOP, errors_of, misplaced, table
 from .goal_entries import goal_entry
 from .parameters import unused_parameters
@@ -31,7 +33,7 @@ MAX_NESTING = 6
 MAX_KEY_PARTS = 5000  # tomllib's time and memory grow with their square
 DECIMAL_NUMBER = re.compile(r"(?<![\w.])\d+\.\d+(?![\d.])")
 CONDITIONS = {"value": Dirichlet, "flux": Flux, "robin": Robin, "total_flux": TotalFlux}
-CONDITIONS |= {"traction": Traction, "pressure": Pressure}
+CONDITIONS |= {"resistance": Robin, "traction": Traction, "pressure": Pressure}
 WELL_KEYS = ("at", "radius", "rate")
 
 Entry = TypeVar("Entry")
@@ -91,14 +93,15 @@ class _Reader:
         parameters = self._entries("parameters", self._parameter)
         boundary = self._entries("boundary", self._conditions)
         data = {key: self._field(document[key], key) for key in DATA if key in document}
+        probes = document.get("probes", ())
         case = Case(
             self._equation(),
             mesh_entry(document["mesh"], self.folder),
             boundary=boundary if "boundary" in document else None,
-            probes=document.get("probes", ()),
+            probes=existing_path(probes, self.folder) if isinstance(probes, str) else probes,
             parameters=parameters,
             wells=self._entries("wells", self._well),
-            goals=self._entries("goals", goal_entry),
+            goals=self._entries("goals", self._goal),
             time=time_entry(document["time"], self._field) if "time" in document else None,
             **data,
         )
@@ -149,6 +152,11 @@ class _Reader:
                 values[name] = self._field(given[name], name)
         return self.plugin(**values)
 
+    def _goal(self, entry: Any, name: str) -> Goal:
+        if isinstance(entry, str) and self._is_missing_elsewhere(name):
+            raise InputError(f'write it as {name} = {{ formula = "..." }}.')
+        return goal_entry(entry, name)
+
     def _well(self, entry: Any, name: str) -> Well:
         title = f"the well {name!r}"
         table(entry, title, WELL_KEYS, required=WELL_KEYS, cures=self.cures)
@@ -164,26 +172,29 @@ class _Reader:
     def _condition(self, entry: Any, title: str) -> Condition:
         table(entry, title, [*CONDITIONS, "ambient"], cures=self.cures)
         kinds = [key for key in CONDITIONS if key in entry]
-        if len(kinds) != 1 or ("ambient" in entry and kinds != ["robin"]):
+        if len(kinds) != 1 or ("ambient" in entry and CONDITIONS[kinds[0]] is not Robin):
             raise InputError(
                 f"{title} needs exactly one of value, flux, total_flux, traction, pressure, or "
-                "robin with its ambient."
+                "robin or resistance with its ambient."
             )
         kind = kinds[0]
-        if kind == "robin":
-            return self._robin(entry, title)
+        if CONDITIONS[kind] is Robin:
+            return self._robin(entry, kind, title)
         if kind in ("total_flux", "pressure"):
             return CONDITIONS[kind](self._field(entry[kind], title))
         if kind == "flux" and depends_on_u(entry[kind], self.values):
             return Flux(self._field(entry[kind], title, is_law=True))
         return CONDITIONS[kind](self._boundary_datum(entry[kind], title))
 
-    def _robin(self, entry: dict[str, Any], title: str) -> Robin:
-        transfer = self._field(entry["robin"], title)
+    def _robin(self, entry: dict[str, Any], kind: str, title: str) -> Robin:
+        transfer = self._field(entry[kind], title)
+        if kind == "resistance":
+            with errors_of(title):
+                transfer = transfer_of(transfer)
         if "ambient" in entry:
             return Robin(transfer, self._boundary_datum(entry["ambient"], title))
         if "exact" not in self.document:
-            warn(f"{title} has robin without an ambient value, so that is 0. Add ambient = ...")
+            warn(f"{title} has {kind} without an ambient value, so that is 0. Add ambient = ...")
         return Robin(transfer)
 
     def _boundary_datum(self, value: Any, title: str) -> Field:

@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 from ..case.case import Case
 from ..case.drawing import Drawing
 from ..case.exceptions import InputError, listed, warn
+from ..case.goals import formulas_of
 from ..case.meshfile import MeshFile
 from ..forms.expressions import parameter_values
 from ..forms.syntax import names_in
@@ -22,7 +23,10 @@ def unused_parameters(case: Case) -> list[str]:
     """Those that no formula and no script names, directly or through another parameter."""
     if not case.parameters:
         return []
-    return _unused_beside(case, set(_constants_of(case.mesh)))
+    used = set(_constants_of(case.mesh))
+    for text in formulas_of(case.goals).values():
+        used |= _names_in_text(text)
+    return _unused_beside(case, used)
 
 
 def script_constants(case: Case) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..case.case import Case, Condition, Robin
 from ..case.fields import Field
+from ..case.goals import formulas_of
 from ..case.schedules import Cosine
 from ..case.time import reported_times, scheduled_names, schedules_in
 from ..forms.expressions import parameter_values, parse
@@ -83,6 +84,7 @@ class Drives:
                 return replace(condition, ambient=change(condition.ambient))
             return replace(condition, value=change(condition.value))
 
+        formulas = formulas_of(case.goals)  # they may name a schedule
         boundary = None
         if case.boundary is not None:
             boundary = {tag: changed(condition) for tag, condition in case.boundary.items()}
@@ -94,6 +96,7 @@ class Drives:
                 name: replace(well, rate=change(well.rate)) for name, well in case.wells.items()
             },
             parameters={k: v for k, v in case.parameters.items() if k not in self._scheduled},
+            goals={name: goal for name, goal in case.goals.items() if name not in formulas},
             time=None,
         )
 

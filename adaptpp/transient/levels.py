@@ -9,11 +9,12 @@ from ..binding.bind import bind
 from ..binding.problem import Problem
 from ..case.columns import SHIFTS, TIME, Column, Row
 from ..case.exceptions import SolveError
-from ..case.goals import require_own_columns
 from ..case.options import Options
 from ..certify.bound.dual_norm import squared_sum
 from ..certify.certifier import Certificate, Certifier, scope_of, too_far_in_words
 from ..certify.goals.assess import goal_names
+from ..certify.goals.formulas import Formulas
+from ..certify.goals.propagation import with_formulas_over_times
 from ..certify.guide import Guide
 from ..certify.statement.statement import read_statement
 from ..method.estimate import estimate
@@ -59,8 +60,9 @@ class TransientLevels(Route):
         self._too_far = too_far_in_words(first.domain)
         self._judge = Judge(self.drives.time.period, self._scope, self._too_far)
         self._goals = goal_names(setting.problem, setting.operator.statement)
-        self.goal_names = [name for goal in self._goals for name in self._judge.names(goal)]
-        require_own_columns(self.goal_names)
+        measured = [name for goal in self._goals for name in self._judge.names(goal)]
+        self._formulas = Formulas(first.case, measured)
+        self.goal_names = self._formulas.goal_names
 
     def level(self, start: Start) -> Level:
         domain = start.domain
@@ -99,6 +101,7 @@ class TransientLevels(Route):
         judged = self._judged(setting, changing, steady, history)
         cells = np.full(len(times), problem.domain.cell_count)
         columns = {TIME: times, Column.CELLS: cells, **judged.columns}
+        goals = with_formulas_over_times(self._formulas, judged.assessments, columns, history)
 
         last = replace(bind(self.drives.last, problem.domain), case=self.case)
         evolution = Evolution(last, setting.operator, spaces, parts)
@@ -118,7 +121,7 @@ class TransientLevels(Route):
             Column.IMBALANCE: problem.domain.imbalance,
             SHIFTS: solved_shifts,
         }
-        row |= goal_entries(judged.assessments)
+        row |= goal_entries(goals.assessments)
         row |= {name: float(values[-1]) for name, values in readings.items()}
         indicators = estimate(last, solution, post)
         stopwatch.lap(Column.SECONDS_ESTIMATE)
@@ -134,12 +137,12 @@ class TransientLevels(Route):
             certificate=Certificate(
                 None, NO_FLUX_BOUND, {}, self._scope, advice, guide, None, None
             ),
-            goals=judged.assessments,
+            goals=goals.assessments,
             errors=None,
             squares={Column.ETA: squares, Column.OSCILLATION: np.zeros(len(squares))},
             row=row,
             history=history,
-            series=Series(columns | readings, evolution.at, self.drives.time.period),
+            series=Series(goals.columns | readings, evolution.at, self.drives.time.period),
         )
 
     def _judged(

@@ -94,7 +94,7 @@ def test_a_package_registers_a_plugin(read, tmp_path, monkeypatch):
         ("# 20", "a." * 6000 + "a = 1 #", "far too long"),
         ('{ shape = "square", n = 2 }', '"square"', "write mesh = { shape"),
         ("n = 2", "n = 1" + "0" * 400, "positive integer"),
-        ("# 20", "probes = { P1 = [0.5, 0.5] } #", "probes have no names"),
+        ("# 20", "probes = { P1 = 0.5 } #", "probes must be a list of points"),
         ("# 20", "probes = [0.5, 0.5] #", "list of points"),
         ("# 20", "probes = [[0.5, 0.5], [1]] #", "list of points"),
         ("# 20", "diffusion = 2 #", r"Move it under \[coefficients"),

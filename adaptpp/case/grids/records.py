@@ -18,7 +18,7 @@ EMPTY = re.compile(r"""[\s"',;|]*""")
 
 def read_record(path: Path, column: str | None) -> np.ndarray:
     """The first column and the one of that name: (rows, 2). Of two columns, none need be named."""
-    lines = _numbered_lines(path)
+    lines = numbered_lines(path)
     separator = _separator(lines)
     lines = {
         number: line.strip() if separator == " " else line
@@ -31,20 +31,20 @@ def read_record(path: Path, column: str | None) -> np.ndarray:
     if first is None:
         raise InputError("no line begins with a number. Give times as numbers, not as dates.")
     # A row of units may stand between the heading and the numbers.
-    above = [_words(text, separator) for text in reversed(texts[:first])]
+    above = [words_of(text, separator) for text in reversed(texts[:first])]
     heading = next((words for words in above if column in words), above[0] if above else [])
-    margin = _margin(_words(texts[first], separator))
+    margin = _margin(words_of(texts[first], separator))
     rows = list(Sheet(texts[first:], separator).rows())
     if len(rows) != len(texts) - first:
         raise InputError("a quotation mark in it is not closed. Export it again.")
     position = _position(column, heading, rows, margin)
 
     # Other columns may hold anything, so they have no say in what a comma means.
-    pairs = [f'"{_word(row, margin)}"{separator}"{_word(row, position)}"' for row in rows]
+    pairs = [f'"{word_at(row, margin)}"{separator}"{word_at(row, position)}"' for row in rows]
     sheet = with_clear_numbers(Sheet(pairs, separator))
     points = np.empty((len(rows), 2))
     for index, (number, words) in enumerate(zip(numbers[first:], sheet.rows(), strict=True)):
-        points[index] = _number(words[0], "time", number), _number(words[1], "value", number)
+        points[index] = number_of(words[0], "time", number), number_of(words[1], "value", number)
         if index and points[index, 0] <= points[index - 1, 0]:
             raise InputError(
                 f"line {number} has the time {words[0]}, after one at {points[index - 1, 0]:g}. "
@@ -53,7 +53,7 @@ def read_record(path: Path, column: str | None) -> np.ndarray:
     return points
 
 
-def _numbered_lines(path: Path) -> dict[int, str]:
+def numbered_lines(path: Path) -> dict[int, str]:
     """Those that are neither empty nor comments."""
     too_large = f"it has over {MAX_BYTES:,} bytes. Keep only the columns that are used."
     text = read_text(path, MAX_BYTES, too_large)
@@ -71,11 +71,11 @@ def _separator(lines: dict[int, str]) -> str:
     return guess_separator(unquoted)
 
 
-def _words(line: str, separator: str) -> list[str]:
+def words_of(line: str, separator: str) -> list[str]:
     return next(Sheet([line], separator).rows())
 
 
-def _word(row: list[str], position: int) -> str:
+def word_at(row: list[str], position: int) -> str:
     return row[position].replace('"', "") if position < len(row) else ""
 
 
@@ -85,8 +85,8 @@ def _margin(words: list[str]) -> int:
 
 
 def _has_time(line: str, separator: str) -> bool:
-    words = _words(line, separator)
-    time = _word(words, _margin(words))
+    words = words_of(line, separator)
+    time = word_at(words, _margin(words))
     return bool(NUMBER.fullmatch(time) or GROUPED_NUMBER.fullmatch(time))
 
 
@@ -111,7 +111,7 @@ def _position(column: str | None, heading: list[str], rows: list[list[str]], mar
     return margin + 1 + names.index(column)
 
 
-def _number(word: str, kind: str, line: int) -> float:
+def number_of(word: str, kind: str, line: int) -> float:
     if NUMBER.fullmatch(word):
         return float(word.replace(",", "."))
     if not word or word.lower() in ("nan", "na", "#n/a", "-"):

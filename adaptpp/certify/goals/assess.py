@@ -1,5 +1,7 @@
 """Each goal's value and error on one level."""
 
+from dataclasses import replace
+
 import numpy as np
 import ufl
 from ufl.domain import extract_domains
@@ -18,6 +20,7 @@ from .adjoint import GoalSide, sides_of
 from .crude import crude_error
 from .dual import Dual, DualBound
 from .dual_solver import DualSolver
+from .extrema import Search, find_extremum, searches
 from .functional import Functional, functionals, whole_domain
 from .infinite import is_infinite
 from .operator import operator_of
@@ -30,13 +33,14 @@ QUADRATURE = 0.01  # of the width: the error of the value's integrals that is go
 
 
 def goal_names(problem: Problem, statement: Statement | None) -> list[str]:
-    """Those of the goals' components. Goals that cannot be computed are refused. Collective."""
+    """Those of the measured goals' components. What cannot be computed is refused. Collective."""
     found = functionals(problem)
-    if found:
+    extremes = searches(problem)
+    if found or extremes:
         operator = operator_of(problem, statement)
         if not all(functional.region for functional in found):
             operator.check_flows()
-    return [functional.name for functional in found]
+    return [functional.name for functional in found] + [search.name for search in extremes]
 
 
 def assess_goals(
@@ -45,10 +49,12 @@ def assess_goals(
     """`drawing` has the proof for the flux, if there is one. Collective."""
     problem = primal.problem
     found = functionals(problem)
-    if not found:
+    extremes = searches(problem)
+    if not (found or extremes):
         return {}
     assessor = _Assessor(primal, statement, drawing, options)
-    return {functional.name: assessor.assess(functional) for functional in found}
+    findings = {functional.name: assessor.assess(functional) for functional in found}
+    return findings | {search.name: assessor.assess_extreme(search) for search in extremes}
 
 
 class _Assessor:
@@ -111,6 +117,18 @@ class _Assessor:
             crude=crude,
             is_infinite=not proof and is_infinite(functional, sides),
             guide=None if dual.estimated is self.primal else Guide.of(dual.estimated, dual.bound),
+        )
+
+    def assess_extreme(self, search: Search) -> Finding:
+        extremum = find_extremum(self.primal, self.duals.potential, search)
+        finding = self.assess(extremum.functional)
+        shares = finding.shares + extremum.shares
+        return replace(
+            finding,
+            value=finding.value + extremum.offset,
+            shares=shares,
+            width=float(total(self.primal.problem.comm, shares)),
+            place=extremum.place,
         )
 
     def _pairing(self, functional: Functional, sides: list[GoalSide], dual: Dual) -> Pairing:

@@ -144,6 +144,8 @@ def _missing_diffusion(bound: FluxBound) -> np.ndarray:
 
 def why_no_interval(functional: Functional, adjoint: Problem) -> str:
     """Empty, unless the goal has no interval even where the flux has a bound."""
+    if functional.is_point:
+        return "it is a value at a point"
     if functional.region:
         allowed = ROUND_OFF if adjoint.traits.has_free_constant else GREATEST_ERROR
         if functional.region.error_bound > allowed:

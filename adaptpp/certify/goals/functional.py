@@ -16,7 +16,7 @@ from ...binding.problem import Problem
 from ...binding.regions import Region
 from ...binding.wells import ball
 from ...case.exceptions import InputError
-from ...case.goals import Flow, Goal, Mean, require_own_columns
+from ...case.goals import Flow, Mean, Tags, each_tag, require_own_columns
 from ...data.extremes import extremes
 from .crossing import Crossing, crossing_of
 
@@ -31,6 +31,7 @@ class Functional:
         plain_density: The region's density, without the map's factor and the flows' weight.
         radius: That of the region, if it is a disc or a ball.
         axis: The unit vector that picks a component of u, or 1 for a scalar.
+        is_point: Whether the density only stands for the value at a point.
     """
 
     facets: np.ndarray
@@ -40,6 +41,7 @@ class Functional:
     radius: float | None = None
     name: str = ""
     axis: np.ndarray = field(default_factory=lambda: np.array(1.0))
+    is_point: bool = False
 
     @cached_property
     def selector(self) -> Expr:
@@ -63,9 +65,11 @@ class Functional:
 
 
 def functionals(problem: Problem) -> list[Functional]:
-    """One for each goal, or for each component of it. Collective."""
+    """One for each flow and each mean, or for each component of it. Collective."""
     found = []
     for name, goal in problem.case.goals.items():
+        if not isinstance(goal, Flow | Mean):
+            continue
         try:
             whole = _flow(problem, goal) if isinstance(goal, Flow) else _mean(problem, goal)
             _require_whole_conductors(problem, whole)
@@ -83,7 +87,7 @@ def whole_domain(problem: Problem) -> Region:
 
 
 def _components(
-    problem: Problem, goal: Goal, whole: Functional
+    problem: Problem, goal: Flow | Mean, whole: Functional
 ) -> Iterator[tuple[str, np.ndarray]]:
     """The ending of each one's name, and its axis."""
     if isinstance(goal, Flow) and _is_force(problem, goal, whole.facets):
@@ -101,16 +105,33 @@ def _is_force(problem: Problem, goal: Flow, facets: np.ndarray) -> bool:
     return not anywhere(problem.comm, facets & ~problem.domain.exterior)
 
 
-def _tagged(problem: Problem, tag: str | int) -> np.ndarray:
+def tagged_facets(problem: Problem, given: Tags) -> np.ndarray:
+    """(cells, facets): whether the facet has any of the tags. One that has several counts once."""
     domain = problem.domain
-    if tag == "*":
-        return domain.exterior
     tags = domain.boundaries
-    return tags.members(tags.find(tag, "boundary tag"), domain.facet_labels)
+    facets = np.zeros_like(domain.exterior)
+    for tag in each_tag(given):
+        if tag == "*":
+            facets |= domain.exterior
+        else:
+            facets |= tags.members(tags.find(tag, "boundary tag"), domain.facet_labels)
+    return facets
+
+
+def material_cells(problem: Problem, material: str | int) -> np.ndarray:
+    """For each cell, whether it has the material. Collective."""
+    domain = problem.domain
+    return assign(domain.materials, domain.cell_labels, [material], "material", problem.comm) == 0
 
 
 def _flow(problem: Problem, goal: Flow) -> Functional:
-    facets = _tagged(problem, goal.tag)
+    facets = tagged_facets(problem, goal.tag)
+    lacks_direction = goal.direction is None and len(each_tag(goal.tag)) > 1
+    if lacks_direction and anywhere(problem.comm, facets & ~problem.domain.exterior):
+        raise InputError(
+            "a tag in its list lies inside the domain, where no way is outward. Give a direction, "
+            "or add the flows in a formula."
+        )
     direction = None if goal.direction is None else np.array(goal.direction, dtype=float)
     if direction is not None and len(direction) != problem.dimension:
         raise InputError(f"the mesh is {problem.dimension}D. Give the direction as many numbers.")
@@ -125,15 +146,13 @@ def _mean(problem: Problem, goal: Mean) -> Functional:
     facets = np.zeros_like(domain.exterior)
     weight = problem.flow_weight * domain.map.volume
     if goal.on is not None:
-        facets = _tagged(problem, goal.on)
+        facets = tagged_facets(problem, goal.on)
         if anywhere(comm, facets & domain.exterior) and anywhere(comm, facets & ~domain.exterior):
             raise InputError(f"{goal.on!r} is partly boundary and partly inside. Split the tag.")
         weight = problem.flow_weight * domain.map.surface
         region = Region.normalised(weight, problem.geometry.facets(facets), repr(goal.on))
     else:
-        inside = (
-            assign(domain.materials, domain.cell_labels, [goal.material], "material", comm) == 0
-        )
+        inside = material_cells(problem, goal.material)
         if goal.near is not None and goal.radius is not None:
             within = None if goal.material == "*" else inside
             region, _ = ball(problem, goal.near, goal.radius, "its point", within)

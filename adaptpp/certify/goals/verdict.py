@@ -30,6 +30,7 @@ class Finding:
         crude: The plain value and a crude bound on its error, where the width is proved.
         guide: That of the adjoint, or None if it is a multiple of the case's own solution.
         has_failed_check: Whether its intervals at other times have shown a fault.
+        place: That of a least or greatest value.
     """
 
     value: float
@@ -43,6 +44,7 @@ class Finding:
     is_infinite: bool = False
     guide: Guide | None = None
     has_failed_check: bool = False
+    place: tuple[float, ...] | None = None
 
     @property
     def floor(self) -> float:
@@ -122,6 +124,7 @@ def verdict(
         guaranteed=is_guaranteed,
         reason="" if is_guaranteed else reason,
         scope=scope,
+        place=finding.place,
     )
     if is_guaranteed:
         _drop_false_intervals(name, goal, [row for row in rows if notes.estimate not in row])
@@ -166,7 +169,7 @@ def _misses(row: Row, name: str, value: float, error: float) -> bool:
 
 def _withdraw(name: str, rows: list[Row]) -> None:
     warnings.warn(f"the guarantee of the goal {name!r} is withdrawn, as {WITHDRAWN}.", stacklevel=1)
-    _empty_intervals(name, rows)
+    empty_intervals(name, rows)
 
 
 def _drop_false_intervals(name: str, goal: GoalValue, rows: list[Row]) -> None:
@@ -178,10 +181,10 @@ def _drop_false_intervals(name: str, goal: GoalValue, rows: list[Row]) -> None:
             "false. Their ends are removed from the history.",
             stacklevel=1,
         )
-        _empty_intervals(name, false)
+        empty_intervals(name, false)
 
 
-def _empty_intervals(name: str, rows: list[Row]) -> None:
+def empty_intervals(name: str, rows: list[Row]) -> None:
     columns = GoalColumns.of(name)
     for row in rows:
         if columns.lower in row:

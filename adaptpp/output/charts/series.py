@@ -24,7 +24,7 @@ def series_page(table: pd.DataFrame) -> Page:
         panels[-1].note(f"series.csv has all {len(goals)} goals")
     if not goals:
         panels.append(_readings(table, "flux_", "Flows"))
-        if "nu_at_1" in table:
+        if any(name.startswith("nu_at_") for name in table):
             panels.append(_readings(table, "nu_at_", "Probes"))
     return Page(panels)
 
@@ -34,7 +34,7 @@ def _band(table: pd.DataFrame, name: str, colour: str) -> Panel:
     panel = _over_time(printable(name), table)
     times = table[TIME]
     values = table[columns.value]
-    errors = table[columns.error]
+    errors = table[columns.error].replace(np.inf, np.nan)  # a formula may have no bound
     panel.axes.fill_between(times, values - errors, values + errors, color=colour, alpha=0.25, lw=0)
     panel.axes.plot(times, values, _style(table), color=colour, clip_on=False)
     linear_ticks(panel.axes.yaxis, panel.height)
@@ -43,9 +43,9 @@ def _band(table: pd.DataFrame, name: str, colour: str) -> Panel:
 
 def _half_width(table: pd.DataFrame, name: str, colour: str) -> Panel:
     columns = GoalColumns.of(name)
-    is_guaranteed = table[columns.lower].notna().all()
+    is_guaranteed = table[columns.lower].notna().any()
     panel = _over_time("its guaranteed error" if is_guaranteed else "its estimated error", table)
-    errors = table[columns.error].where(table[columns.error] > 0)
+    errors = table[columns.error].where(table[columns.error].between(0, np.inf, "neither"))
     if errors.notna().any():
         panel.axes.plot(table[TIME], errors, _style(table), color=colour, clip_on=False)
         panel.axes.set(yscale="log", ylim=(errors.min() / 2, errors.max() * 2))

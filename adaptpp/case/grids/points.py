@@ -1,0 +1,133 @@
+"""Points in a CSV file: perhaps a title and a heading, then a row for each point."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from ..exceptions import InputError, listed, warn
+from .records import GROUPED_NUMBER, NUMBER, number_of, numbered_lines, word_at, words_of
+from .spreadsheet import DECLARED_SEPARATOR, Sheet, guess_separator, with_clear_numbers
+
+AXES = {"x": 0, "y": 1, "z": 2, "easting": 0, "northing": 1}
+NAME_TITLES = ("name", "id", "label", "probe", "point", "well")
+UNIT = re.compile(r"\s*[(\[].*")
+HEADING = "Give it the heading name, x, y."
+
+Point = list[float]
+
+
+def read_points(path: Path) -> list[Point] | dict[str, Point]:
+    """By their names, if a column has those."""
+    lines = numbered_lines(path)
+    separator = _separator(list(lines.values()))
+    rows = {
+        number: words_of(line.strip() if separator == " " else line, separator)
+        for number, line in lines.items()
+        if not DECLARED_SEPARATOR.fullmatch(line)
+    }
+    top = next((number for number, row in rows.items() if _axes_in(row)), None)
+    heading = [] if top is None else rows[top]
+    rows = {number: row for number, row in rows.items() if top is None or number > top}
+    if not rows:
+        raise InputError("it has no points. Give a row for each.")
+    name, axes = _by_heading(heading, rows) if heading else _without_heading(rows)
+
+    # Other columns may hold anything, so they have no say in what a comma means.
+    quoted = [[f'"{word_at(row, axis)}"' for axis in axes] for row in rows.values()]
+    sheet = with_clear_numbers(Sheet([separator.join(words) for words in quoted], separator))
+    points = []
+    for number, words in zip(rows, sheet.rows(), strict=True):
+        points.append([number_of(word, "xyz"[axis], number) for axis, word in enumerate(words)])
+    if name is None:
+        return points
+    return dict(zip(_names(rows, name), points, strict=True))
+
+
+def _separator(lines: list[str]) -> str:
+    """It is guessed from the last lines, as a title may have any punctuation."""
+    declared = DECLARED_SEPARATOR.fullmatch(lines[0]) if lines else None
+    if declared:
+        return declared[1]
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :]]
+    if unquoted and all(
+        line.count(",") > 1 and not re.search(r"[;\t|]", line) for line in unquoted
+    ):
+        has_decimal_commas = all(re.search(r"\d,\d+ +[-+]?\d+,\d", line) for line in unquoted)
+        return " " if has_decimal_commas else ","  # a name may hold spaces and digits
+    return guess_separator(unquoted)
+
+
+def _titles(row: list[str]) -> list[str]:
+    return [UNIT.sub("", word).lower() for word in row]
+
+
+def _axes_in(row: list[str]) -> list[int]:
+    """The positions of x, y and perhaps z, if the row is a heading."""
+    titles = _titles(row)
+    found = sorted(
+        (AXES[title], position) for position, title in enumerate(titles) if title in AXES
+    )
+    axes = [axis for axis, _ in found]
+    if not {0, 1} <= set(axes):
+        return []
+    if len(set(axes)) < len(axes):
+        raise InputError("it has two columns for one coordinate. Rename or delete one.")
+    return [position for _, position in found]
+
+
+def _by_heading(heading: list[str], rows: dict[int, list[str]]) -> tuple[int | None, list[int]]:
+    """The position of the names, and those of the coordinates."""
+    width = max(position + 1 for position, word in enumerate(heading) if word)
+    for number, row in rows.items():
+        if any(row[width:]):
+            raise InputError(
+                f"line {number} has more columns than the heading, as if decimal commas were "
+                "separators too. Save it with semicolons, or with decimal points."
+            )
+    axes = _axes_in(heading)
+    titles = _titles(heading)
+    others = [position for position in _filled(rows) if position not in axes]
+    titled = [position for position in others if titles[position] in NAME_TITLES]
+    worded = [position for position in others if position < min(axes) and _is_text(rows, position)]
+    name = next(iter(titled + worded), None)
+    unused = [heading[position] for position in others if position != name]
+    if unused:
+        warn(f"the probes' file has the column {listed(unused)}, which is not used.")
+    return name, axes
+
+
+def _without_heading(rows: dict[int, list[str]]) -> tuple[int | None, list[int]]:
+    """The columns are the coordinates, perhaps after the names."""
+    axes = _filled(rows)
+    name = axes.pop(0) if _is_text(rows, axes[0]) else None
+    first = next(iter(rows.values()))
+    if len(axes) not in (2, 3) or not all(_is_number(word_at(first, axis)) for axis in axes):
+        raise InputError(f"it is not clear which of its columns are the coordinates. {HEADING}")
+    return name, axes
+
+
+def _filled(rows: dict[int, list[str]]) -> list[int]:
+    """The positions of the columns that are not empty."""
+    positions: set[int] = set()
+    for row in rows.values():
+        positions.update(position for position, word in enumerate(row) if word)
+    return sorted(positions)
+
+
+def _is_number(word: str) -> bool:
+    return bool(NUMBER.fullmatch(word) or GROUPED_NUMBER.fullmatch(word))
+
+
+def _is_text(rows: dict[int, list[str]], position: int) -> bool:
+    return not any(_is_number(word_at(row, position)) for row in rows.values())
+
+
+def _names(rows: dict[int, list[str]], position: int) -> list[str]:
+    names = [word_at(row, position) for row in rows.values()]
+    counts = Counter(names)
+    for number, name in zip(rows, names, strict=True):
+        if not name:
+            raise InputError(f"line {number} has no name. Give every point one.")
+        if counts[name] > 1:
+            raise InputError(f"several points are called {name[:40]!r}. Rename all but one.")
+    return names
