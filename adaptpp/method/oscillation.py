@@ -51,7 +51,7 @@ def _residual_integrals(
     """Those of f - L(q_h, nu_h) on each cell, with its projection onto the degree of nu.
 
     Quadrature need not resolve what adds less than `negligible` to a cell's indicator. Of a
-    nonlinear residual, only the source is enclosed.
+    nonlinear or a weighted residual, only the source is enclosed.
     """
     residual, source = balance_residual(problem, q, nu)
     degree = nu.ufl_element().degree()
@@ -61,13 +61,16 @@ def _residual_integrals(
     # A cell's mean acts across the whole domain, so it is needed more precisely than the rest.
     mean_measure = total(comm, cells.measures) / problem.domain.cell_count
     integral_noise = negligible * np.sqrt(diffusion.least / mean_measure) / problem.geometry.length
+    # Beside an axis of revolution, q_h / r has no enclosure.
+    has_weight = problem.equation.flow_weight() is not None
+    can_enclose = problem.traits.has_linear_form and not has_weight
     integrals = square_integrals(
         residual,
         cells,
         degree,
         noise=negligible / np.sqrt(cells.measures) / diffusion.poincare,
         projection_degree=0 if problem.shape else degree,
-        guide=None if problem.traits.has_linear_form else source,
+        guide=None if can_enclose else source,
         integral_noise=integral_noise,
     )
     require_finite(integrals.squares, cells, "the square of the source")
