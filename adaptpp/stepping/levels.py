@@ -13,6 +13,7 @@ from ..binding.problem import Problem
 from ..case.columns import TIME, Column, GoalColumns, Row
 from ..case.exceptions import SolveError
 from ..case.options import Options
+from ..certify.goals.formulas import Formulas
 from ..certify.goals.functional import functionals
 from ..data.transfer import Snapshot
 from ..method.refine import unmarked_plex
@@ -68,12 +69,14 @@ class SteppedLevels(Route):
         problem = bind(self.timeline.case, first.domain)
         check_steps(problem)
         goals = functionals(problem)
-        self.goal_names = [goal.name for goal in goals]
+        measured = [goal.name for goal in goals]
+        formulas = Formulas(first.case, measured)
+        self.goal_names = formulas.goal_names
         self.max_cells = None
         if has_moving_meshes(options):
             self.max_cells = SteppedRules(options, ranks=first.comm.size).max_cells or math.inf
         means = [goal.name for goal in goals if goal.region]
-        self._reporter = Reporter(first.case, options, reason, self.goal_names, means)
+        self._reporter = Reporter(first.case, options, reason, measured, means, formulas)
         self._state = UnderWay(Record(Aim()), None)
         self._has_advanced = False
         self._interruption: Verdict | None = None

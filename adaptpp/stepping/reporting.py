@@ -22,8 +22,11 @@ from ..case.columns import (
 from ..case.goals import GoalValue
 from ..case.options import Options
 from ..certify.certifier import Certificate, scope_of
+from ..certify.goals.formulas import Formulas
+from ..certify.goals.propagation import with_formulas_over_times
 from ..certify.goals.verdict import Assessment, goal_columns
 from ..certify.guide import Guide
+from ..data.ranges import Range
 from ..mesh.domain import Domain
 from ..strategy.level import Level, Stopwatch, goal_entries
 from ..strategy.stopping import OUT_OF_REACH, Verdict
@@ -65,6 +68,7 @@ class Reporter:
     reason: str
     goal_names: Sequence[str]
     means: Sequence[str]
+    formulas: Formulas
 
     def level(
         self, outcome: Outcome, history: list[Row], stopwatch: Stopwatch
@@ -76,7 +80,7 @@ class Reporter:
         flux = comparing.flux_estimate(record, look.time)
         goals = self._goal_estimates(outcome)
         squares = look.squares[Column.ETA]
-        aim = comparing.next_aim(record, flux, list(goals.values()), self.options)
+        aim = comparing.next_aim(record, flux, self._with_formulas(record, goals), self.options)
         if not has_moving_meshes(self.options):
             squares = outcome.squares
             aim = comparing.aim_on_given_mesh(record, flux)
@@ -86,6 +90,7 @@ class Reporter:
             name: self._assessment(name, estimate, outcome, squares, len(history))
             for name, estimate in goals.items()
         }
+        whole = with_formulas_over_times(self.formulas, assessments, columns, history)
         spaces = look.stages.spaces
         row: Row = {
             Column.LEVEL: len(history),
@@ -98,7 +103,7 @@ class Reporter:
             MOST_CELLS: record.most_cells,
             STEP_TOLERANCE: record.aim.step_tolerance(self.options.has_goal_tolerance),
         }
-        row |= goal_entries(assessments)
+        row |= goal_entries(whole.assessments)
         row |= {name: value for name, value in record.rows[-1].items() if name != TIME}
         row |= {Column.ETA: float(flux.errors.max()), Column.Q_NORM: flux.size}
         stopwatch.lap(Column.SECONDS_ESTIMATE)
@@ -109,7 +114,7 @@ class Reporter:
         guide = Guide(problem, look.post.theta, None, squares, nothing)
         scope = scope_of(problem.domain)
         series = SteppedSeries(
-            columns,
+            whole.columns,
             None,
             None,
             first=outcome.first,
@@ -123,7 +128,7 @@ class Reporter:
             post=look.post,
             indicators=look.indicators,
             certificate=Certificate(None, self.reason, {}, scope, "", guide, None, None),
-            goals=assessments,
+            goals=whole.assessments,
             errors=None,
             squares={Column.ETA: squares, Column.OSCILLATION: nothing},
             row=row,
@@ -144,6 +149,19 @@ class Reporter:
             record.goal_changes[name] = changes.tolist()
             spread = SPREAD * swing if name in self.means else math.inf
             estimates[name] = comparing.goal_estimate(record, outcome.before, name, spread)
+        return estimates
+
+    def _with_formulas(self, record: Record, goals: dict[str, Estimate]) -> list[Estimate]:
+        """The goals' estimates, and what their likely errors make of each formula."""
+        ranges = {}
+        for name, estimate in goals.items():
+            ranges[name] = Range.around(column(record, GoalColumns.of(name).value), estimate.likely)
+        ranges = self.formulas.ranges(ranges, self.formulas.parameters_at(column(record, TIME)))
+        estimates = list(goals.values())
+        for name in self.formulas.by_name:
+            errors = np.atleast_1d(ranges[name].error)
+            size = float(np.abs(np.where(np.isfinite(errors), ranges[name].value, 0)).max())
+            estimates.append(Estimate(errors=errors, size=size, likely=float(errors.max())))
         return estimates
 
     def _columns(

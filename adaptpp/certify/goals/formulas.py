@@ -64,20 +64,22 @@ class Formulas:
             circle = listed(error.args[1][1:])
             raise InputError(f"the formulas of {circle} lead back to themselves.") from None
 
-    def values(
-        self, measured: Mapping[str, float], parameters: Mapping[str, Any]
-    ) -> dict[str, float]:
+    def ranges(
+        self, measured: Mapping[str, Range], parameters: Mapping[str, Any]
+    ) -> dict[str, Range]:
         """Those of all the goals, from those of the measured ones."""
-        ranges = {name: Range.around(value) for name, value in measured.items()}
+        ranges = dict(measured)
         for name, formula in self.by_name.items():
             ranges[name] = formula.range(ranges, parameters)
-        return {name: float(ranges[name].value) for name in self.goal_names}
+        return ranges
 
     def parameters_at(self, times: np.ndarray) -> Mapping[str, Any]:
         """The time and the parameters: numbers, or arrays if they follow a schedule.
 
         A step at one of the times has not happened yet, as in the solution.
         """
+        if not self.by_name:
+            return {}
         parameters = self.case.parameters
         values: dict[str, Any] = {TIME: times, **parameter_values(parameters)}
         schedules: dict[str, Any] = schedules_in(parameters)

@@ -75,7 +75,7 @@ def with_formulas_over_times(
         own = GoalColumns.of(name)
         tracks[name] = _Track(np.asarray(series[own.value]), np.asarray(series[own.error]))
     times = np.asarray(series[TIME])
-    parameters = formulas.parameters_at(times) if formulas.by_name else {}
+    parameters = formulas.parameters_at(times)
     goals = dict(measured)
     for name, formula in formulas.by_name.items():
         track = _track(formula, tracks, parameters, len(times))

@@ -170,6 +170,17 @@ def test_a_formula_has_its_interval_at_each_time_and_reads_schedules():
     assert result.series.goal_rest_error.max() <= 1e-3 * rests.max()
 
 
+def test_time_steps_estimate_a_formula_at_each_time():
+    times = np.array([0.05, 0.1])
+    time = Time(1, "sin(pi * x) * sin(pi * y)", times, method="steps")
+    case = replace(hill_with(rate="-ln(mean * pi^2 / 4) / t"), source=0, time=time)
+    result = adapt(case, degree=2, goal_rtol=1e-2)
+    series = result.series
+    assert result.status == "done" and series.goal_rate_lower.isna().all()
+    assert (abs(series.goal_rate - 2 * np.pi**2) <= series.goal_rate_error).all()
+    assert (series.goal_rate_error <= 0.2).all()
+
+
 def test_a_periodic_formula_takes_amplitudes_and_peaks():
     case = Case(
         Poisson(),
