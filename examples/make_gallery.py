@@ -18,6 +18,7 @@ RUNS = {
     "cubic.toml": {"degree": 2, "levels": 14},
     "solute.py": {"family": "HDG", "degree": 2, "levels": 12},
     "cavity.toml": {"degree": 2, "levels": 16},
+    "plate_with_hole.toml": {"degree": 2, "goal_rtol": 1e-5},
     "pumping_test.toml": {"degree": 2, "goal_rtol": 1e-4},
     "wall.toml": {"degree": 3, "goal_rtol": 1e-8},
 }

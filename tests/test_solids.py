@@ -26,6 +26,7 @@ from adaptpp import (
     adapt,
     load_case,
 )
+from adaptpp.binding.solids import advise_on_symmetry
 from adaptpp.cli.main import main
 from adaptpp.problems import Darcy, Elasticity, Stokes
 from adaptpp.solver import condensed
@@ -107,7 +108,7 @@ def test_the_l_has_full_order_and_does_not_lock():
 
 def test_the_flag_is_all_that_the_form_of_the_books_needs():
     with pytest.warns(UserWarning, match="looks like elasticity.*symmetric = True"):
-        problem_on(SQUARE, Book())
+        advise_on_symmetry(problem_on(SQUARE, Book()))
     tips = [
         adapt(cook(equation), degree=2, levels=1).goals["tip_y"].value
         for equation in (SymmetricBook(), COOK["plane stress"][0])
@@ -117,7 +118,17 @@ def test_the_flag_is_all_that_the_form_of_the_books_needs():
 
 @pytest.mark.filterwarnings("error")
 def test_a_fluid_is_not_taken_for_a_solid():
-    assert not problem_on(SQUARE, Stokes()).layout.is_symmetric
+    advise_on_symmetry(problem_on(SQUARE, Stokes()))
+
+
+def test_an_older_plugin_keeps_its_own_field_called_symmetric():
+    @dataclass(frozen=True)
+    class Own(Stokes):
+        rate: Field = 0.0
+        symmetric: bool = True
+
+    assert Own(1, 2, 3, False).rate == 3
+    assert not problem_on(SQUARE, Own()).layout.is_symmetric
 
 
 @pytest.mark.filterwarnings("ignore:the flux law", "ignore:the traction")
@@ -190,7 +201,9 @@ def test_springs_along_the_normal_hold_only_what_they_feel():
     with pytest.raises(InputError, match="translation along y"):
         adapt(Case(STEEL, SQUARE, boundary=PULLED | {"left": springs}), levels=1)
     case = Case(STEEL, SQUARE, boundary=PULLED | {"left": springs, "bottom": springs})
-    assert adapt(case, levels=1).at([1, 1]) == pytest.approx(STRAINS + np.array([1e-6, 0]), rel=1e-8)
+    assert adapt(case, levels=1).at([1, 1]) == pytest.approx(
+        STRAINS + np.array([1e-6, 0]), rel=1e-8
+    )
 
 
 def test_a_cube_on_one_roller_is_squeezed_evenly_and_a_twist_is_refused():
@@ -310,6 +323,7 @@ class Prestressed(Elasticity):
         ({}, {"family": "RT"}, "Use the family BDM"),
         ({}, {"family": "HDG"}, "Use the family BDM"),
         ({"boundary": {"*": Pressure(1)}}, {"solver": "iterative"}, "use the direct solver"),
+        ({"mesh": Shape("cube", 1)}, {"degree": 5}, "at most 4"),
         ({"time": Time(capacity=1, initial=0, report=[1])}, {}, "no inertia"),
         ({"equation": Elasticity(1, 0.6)}, {}, "not positive.*poisson <= 0.5"),
         ({"equation": Elasticity(0)}, {}, "not finite.*young > 0"),

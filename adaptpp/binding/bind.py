@@ -20,7 +20,7 @@ from .loads import Loads
 from .pde import PDE
 from .problem import Problem
 from .products import check_products
-from .solids import check_solid
+from .solids import require_static
 from .tangent import with_tangent
 from .total_flux import with_spread_totals
 from .wells import with_wells
@@ -32,6 +32,7 @@ def bind(case: Case, domain: Domain, allow_functions: bool = False) -> Problem:
     Args:
         allow_functions: Take Functions on the domain's own mesh as they are.
     """
+    require_static(case)
     cut = with_walls(case, domain)
     if allow_functions and cut is not domain:
         raise InputError("a tag with a condition lies inside this mesh. Cut the mesh there.")
@@ -50,7 +51,6 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
     pde = PDE.of(_in_ufl(case.equation, binder), geometry, layout)
     check_products(pde.balance.law, domain, binder.conforming)
     check_facet_coefficients(pde, domain)
-    check_solid(case, pde, layout)
     exact = None
     exact_flux = None
     if case.exact is not None:

@@ -175,6 +175,7 @@ class HDG(Family):
 
 
 FAMILIES = {"BDM": BDM, "RT": RT, "HDG": HDG}
+MAX_SOLID_DEGREE = 4  # beyond it, the matrices of a tetrahedron overflow a kernel's stack
 
 
 def family_for(problem: Problem, name: str, degree: int) -> Family:
@@ -186,6 +187,8 @@ def family_for(problem: Problem, name: str, degree: int) -> Family:
     if problem.layout.is_symmetric:
         if name != "BDM":
             raise InputError(f"{name} cannot hold a stress symmetric. Use the family BDM.")
+        if problem.dimension == 3 and degree > MAX_SOLID_DEGREE:
+            raise InputError(f"for a 3D solid the degree is at most {MAX_SOLID_DEGREE}. Lower it.")
         return WeaklySymmetric(degree)
     if name == "BDM" and problem.traits.law_holds_u:
         return RT(degree + 1)

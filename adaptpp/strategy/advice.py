@@ -8,6 +8,7 @@ from ufl.core.expr import Expr
 from ..backend.internals import cell_values
 from ..backend.parallel import anywhere, largest
 from ..binding.problem import Problem
+from ..binding.solids import advise_on_symmetry
 from ..case.exceptions import warn
 from ..case.options import Options
 from ..case.shape import Shape
@@ -27,6 +28,7 @@ ANISOTROPY = 30  # of A itself: with less, it is the cell's own shape that is st
 
 def advise(problem: Problem, options: Options) -> None:
     """Warn of each finding. Collective."""
+    advise_on_symmetry(problem)
     _advise_on_cut_cells(problem)
     _advise_on_facets(problem)
     if options.family != "HDG" and problem.traits.has_linear_form:
