@@ -51,6 +51,15 @@ plane = "stress"
 [boundary]
 "*" = { traction = ["(2 * y - 1) * nx", 0] }
 """
+WOOD = """
+from ufl import as_matrix
+from adaptpp.problems import Elasticity
+
+class Wood(Elasticity):
+    def gradient(self, q):
+        along = (q[0, 0] - 0.3 * q[1, 1]) / 2
+        return -as_matrix([[along, q[0, 1]], [q[0, 1], q[1, 1] - 0.3 * q[0, 0]]])
+"""
 
 
 class Book(Equation):
@@ -305,6 +314,13 @@ def test_check_passes_the_plugin_and_fails_a_wrong_compliance(tmp_path, capsys):
     path.write_text(text.replace("PLANE", "stress"))
     assert main(["check", str(path)]) == 1
     assert "FAILED" in capsys.readouterr().out
+
+
+def test_check_fails_a_compliance_that_has_no_energy(tmp_path, capsys):
+    path = tmp_path / "wood.py"
+    path.write_text(WOOD)
+    assert main(["check", f"{path}:Wood"]) == 1
+    assert "no strain energy" in capsys.readouterr().out
 
 
 class Reversed(Elasticity):

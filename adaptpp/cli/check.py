@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from ..backend.parallel import largest
+from ..backend.parallel import anywhere, largest
 from ..backend.symbolic import gradient
 from ..binding.bind import bind
 from ..binding.problem import Problem
@@ -38,6 +38,10 @@ WRONG_FLUX = (
     "all three."
 )
 UNSYMMETRIC = "FAILED: the case's exact_flux is not symmetric, and the plugin's q is."
+NO_ENERGY = (
+    "FAILED: the compliance is not symmetric, so the solid has no strain energy. Each stress must "
+    "strain another direction as much as the reverse: nu_xy / E_x = nu_yx / E_y."
+)
 WRONG_SOURCE = (
     "FAILED: the case's source is not what the form gives for its exact solution. Check the "
     "signs in both."
@@ -56,6 +60,8 @@ def check(
     case = with_parameters(_case(target), parameters or {})
     problem = bind(case, case_domain(case))
     contradictions = _contradictions(problem.physical)
+    if not _is_reciprocal(problem.physical):
+        contradictions.append(NO_ENERGY)
     if contradictions:
         return False, "\n".join(contradictions)
 
@@ -108,6 +114,18 @@ def _case(target: str) -> Case:
         raise InputError(
             f"{target} has coefficients without a default. Give them in a case file."
         ) from None
+
+
+def _is_reciprocal(problem: Problem) -> bool:
+    """False only for a linear solid whose compliance breaks Maxwell and Betti's law."""
+    law = problem.balance.law
+    if not (law.is_symmetric and problem.traits.has_linear_form):
+        return True
+    compliance = ufl.as_matrix(law.resistance)
+    cells = problem.geometry.cells
+    sizes = np.abs(sample(compliance, cells)[:, 0]).max(axis=1)
+    defects = np.abs(sample(ufl.skew(compliance), cells)[:, 0]).max(axis=1)
+    return not anywhere(problem.comm, defects > CONTRADICTION * sizes)
 
 
 def _contradictions(problem: Problem) -> list[str]:
