@@ -5,12 +5,15 @@ from pathlib import Path
 
 from PIL import Image
 
-from adaptpp import adapt
+from adaptpp import adapt, info
 
 HERE = Path(__file__).parent
 RUNS = {
     "lshape": {"degree": 2, "tol": 1e-3},
     "floor.toml": {"degree": 2, "goal_rtol": 1e-8},
+    "balcony.toml": {"degree": 2, "goal_tol": 1e-4},
+    "anchor.toml": {"goal_rtol": 0.01},
+    "valley.toml": {"degree": 2, "goal_rtol": 1e-4},
     "plate.toml": {"degree": 2, "rtol": 1e-3},
     "manifold.toml": {"degree": 2, "goal_rtol": 1e-6},
     "aquifer.py": {"degree": 1, "rtol": 0.01},
@@ -24,6 +27,7 @@ RUNS = {
 }
 
 if __name__ == "__main__":
+    info(HERE / "balcony.toml", picture=HERE / "pictures/balcony_drawing.png")
     for name, options in RUNS.items():
         with tempfile.TemporaryDirectory() as folder:
             case = HERE / name if "." in name else name

@@ -26,6 +26,7 @@ from adaptpp import (
 from adaptpp.problems import Poisson
 from adaptpp.readers.cases import with_parameters
 from adaptpp.readers.parameters import script_constants, unused_parameters
+from helpers import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -258,6 +259,22 @@ def test_the_interval_holds_the_flow_through_a_shell(kind):
     loss = adapt(case, levels=1).goals["loss"]
     assert loss.guaranteed
     assert abs(loss.value - exact) <= loss.error < 0.1 * exact
+
+
+@pytest.mark.parametrize("name", ["balcony.toml", "balcony_dxf.toml"])
+def test_the_balcony_has_the_psi_of_ngsolve(name):
+    psi = adapt(ROOT / "examples" / name, degree=2, goal_tol=1e-4).goals["psi"]
+    assert psi.guaranteed
+    assert abs(psi.value - 0.865513) <= psi.error <= 1e-4
+
+
+def test_the_anchor_is_drawn_whole():
+    case = with_parameters(load_case(ROOT / "examples/anchor.toml"), {"r": 0.05})
+    found = info(case)
+    rod = pi * 0.05**2
+    layers = {"concrete": 0.2 - 0.08 * rod, "wool": 0.16 * (1 - rod), "render": 0.01}
+    assert found.materials == close_to(layers | {"steel": 0.24 * rod}, 1e-7)
+    assert found.boundaries == close_to({"inside": 1, "outside": 1, "(none)": 1.48})
 
 
 def test_a_checkpoint_knows_its_drawing(tmp_path):
