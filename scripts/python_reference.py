@@ -27,7 +27,7 @@ SECTIONS = {
     "Cases": "Case Field Raster CellData Well",
     "Domains": "Drawing MeshFile Shape info output.summary.Info",
     "Boundary conditions": "Dirichlet Flux Robin TotalFlux Traction Pressure",
-    "Goals": "Flow Mean",
+    "Goals": "Flow Mean Min Max Formula",
     "Time and schedules": "Time Steps Ramps Ramps.from_file Cosine",
     "Equations": " ".join(f"problems.{name}" for name in adaptpp.problems.__all__),
     "Plugins": "Equation Equation.form Equation.constitutive Equation.gradient "

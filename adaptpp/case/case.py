@@ -65,7 +65,7 @@ Condition = Dirichlet | Flux | Robin | TotalFlux | Traction | Pressure
 
 @dataclass(frozen=True)
 class Well:
-    """A uniform source on a disc or ball, whose total is `rate`. Pumping has a negative one."""
+    """A uniform source within `radius` of the point `at`. Its total is `rate`, negative to pump."""
 
     at: Sequence[float]
     radius: float
@@ -82,7 +82,8 @@ class Case:
 
     Args:
         equation: The PDE with its coefficients.
-        mesh: A Firedrake mesh, a function that makes one, a `Shape` or a file.
+        mesh: A `Drawing`, a `Shape`, a file, a `MeshFile`, a Firedrake mesh or a function that
+            makes one.
         source: The right-hand side f.
         boundary: The condition for each tag's name or number, and under "*" that on the rest.
             A list of conditions has one for each component.
