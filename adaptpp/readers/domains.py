@@ -1,6 +1,6 @@
 """A domain from whatever a case gives as its mesh."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -28,7 +28,24 @@ def case_domain(
 ) -> Domain:
     """The case's first mesh. A drawing follows its parameters and its conditions."""
     conditions = [str(tag) for tag in case.boundary or {}]
-    return load_domain(case.mesh, straighten, as_released, script_constants(case), conditions)
+    domain = load_domain(case.mesh, straighten, as_released, script_constants(case), conditions)
+    if domain.model and domain.model.digest:
+        _refuse_tags_as_materials(case, domain)
+    return domain
+
+
+def _refuse_tags_as_materials(case: Case, domain: Domain) -> None:
+    """An outline that is left open becomes a tag, and would only be missed as a material."""
+    only_tags = domain.boundaries.names.keys() - domain.materials.names.keys()
+    for field in case.given_fields:
+        if not isinstance(field, Mapping):
+            continue
+        for name in field:
+            if name in only_tags:
+                raise InputError(
+                    f"{name!r} is used as a material, and is drawn as an open line or as air. "
+                    "Close its outline, and give that layer no boundary condition."
+                )
 
 
 def load_domain(

@@ -88,6 +88,25 @@ def test_an_outline_that_is_open_by_a_hair(sheet, pieces):
     assert sheet.read(snap=0.0008).materials == close_to({"brick": 1, "wool": 1})
 
 
+def test_a_material_whose_outline_lacks_a_side(sheet):
+    sheet.outline("brick", box(0, 0, 1, 1))
+    sheet.outline("wool", [(2, 0), (2, 1), (1, 1), (1, 0)], close=False)
+    sheet.document.saveas(sheet.path)
+    case = Case(Poisson(diffusion={"brick": 1, "wool": 2}), sheet.path)
+    with pytest.warns(UserWarning, match="beside"), pytest.raises(InputError, match="open line"):
+        info(case)
+
+
+def test_a_sheet_with_a_frame_and_dimensions(sheet):
+    sheet.outline("a", box(0, 0, 4, 4))
+    sheet.outline("Frame", box(-5, -5, 9, 9))
+    sheet.space.add_linear_dim((0, -1), (0, 0), (4, 0), **on("sizes")).render()
+    sheet.space.add_mtext("section", **on("Frame"))
+    sheet.document.layout().add_circle((2, 2), 1)
+    with pytest.warns(UserWarning, match=r"drawing: 1 DIMENSION on layer 'sizes'. They"):
+        assert sheet.read(ignore=["frame"]).materials == close_to({"a": 16})
+
+
 def test_snap_closes_gaps_and_overlaps_between_shapes(sheet):
     sheet.outline("side", [(0.2, -0.0005), (0.7, 0.0004)], close=False)
     sheet.outline("brick", box(0, 0, 1, 3))
