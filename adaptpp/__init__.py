@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from .result import Result as Result
     from .standalone import estimate as estimate
     from .standalone import postprocess as postprocess
+    from .sweeps import sweep as sweep
 
 _HOMES = {
     "Case": "case.case",
@@ -78,6 +79,7 @@ _HOMES = {
     "info": "output.summary",
     "load_case": "readers.cases",
     "postprocess": "standalone",
+    "sweep": "sweeps",
 }
 __all__ = list(_HOMES)
 __version__ = "0.1.0"

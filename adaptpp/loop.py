@@ -14,6 +14,7 @@ from .binding.problem import Problem
 from .binding.tangent import with_tangent
 from .case.case import Case
 from .case.columns import Column
+from .case.goals import GoalValue
 from .case.options import Options, options_from
 from .certify.certifier import Certifier
 from .certify.estimated import Estimated
@@ -32,6 +33,7 @@ from .strategy.level import Level, Stopwatch, add_level, require_finite
 from .strategy.route import Route
 from .strategy.start import Start
 from .strategy.strategy import needed_accuracy
+from .studies.derivatives import with_derivatives
 
 CaseOrName = Case | str | PathLike[str]
 
@@ -122,6 +124,9 @@ def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> R
         mark: A function of each level's `Result`. It returns a piecewise constant Function on
             that result's mesh, which is nonzero on the cells to refine.
 
+    What else to find
+        derivatives: True for each goal's derivative by each parameter, or a list of parameters.
+
     What to print and write
         verbose: Whether to print a line for each level.
         output: The folder for the history, fields, report and checkpoint. Without it, nothing
@@ -131,9 +136,9 @@ def adapt(case: CaseOrName, *, start: Result | None = None, **options: Any) -> R
         lines: Pairs of points, between which the last level is written to lines.csv.
         title: The heading of the report.
     """
-    settings = _settings(case, options)
+    settings = settings_of(case, options)
     with nullcontext() if settings.output is None else noting_warnings():
-        result = run(_loaded(case), settings, start=start)
+        result = run(loaded(case), settings, start=start)
     _warn_unless_done(result, settings)
     return result
 
@@ -146,7 +151,7 @@ def each_level(
     Its status is "running" on all but the last. With `output`, each level is in the folder and in
     its checkpoint before it is given, so the caller may stop at any time and resume later.
     """
-    return _each_result(case, _settings(case, options), start)
+    return _each_result(case, settings_of(case, options), start)
 
 
 def run(
@@ -156,7 +161,10 @@ def run(
     start: Result | None = None,
 ) -> Result:
     """Run the loop to its end. `watch` sees each level once it is recorded."""
-    session = Session(case, options, start)
+    return run_to_end(Session(case, options, start), watch)
+
+
+def run_to_end(session: Session, watch: Callable[[Level], None] = lambda level: None) -> Result:
     with older_objects_frozen(), session.recorder, session.working():
         levels = solve_levels(session)
         level = next(levels)
@@ -165,8 +173,18 @@ def run(
             del level  # or its mesh would outlast the next solve
             level = next(levels)
             watch(level)
-        session.recorder.finish(level)
-        return session.result_of(level)
+        return _finish(session, level)
+
+
+def _finish(session: Session, level: Level) -> Result:
+    """The result of the level with which the run ends, once that is written."""
+
+    def rerun(case: Case, options: Options) -> dict[str, GoalValue]:
+        return run(case, options).goals
+
+    level = with_derivatives(level, session.options, rerun, session.interruptions)
+    session.recorder.finish(level)
+    return session.result_of(level)
 
 
 def _each_result(case: CaseOrName, options: Options, start: Result | None) -> Iterator[Result]:
@@ -174,7 +192,7 @@ def _each_result(case: CaseOrName, options: Options, start: Result | None) -> It
     on one rank alone, by an error that a generator never sees. So closing must not communicate."""
     noted: list[str] = []
     with nullcontext() if options.output is None else noting_warnings(noted):
-        session = Session(_loaded(case), options, start)
+        session = Session(loaded(case), options, start)
     levels = solve_levels(session)
     with session.recorder:
         while True:
@@ -191,19 +209,18 @@ def _each_result(case: CaseOrName, options: Options, start: Result | None) -> It
 def _next_result(session: Session, levels: Iterator[Level]) -> Result:
     with session.working():
         level = next(levels)
-        if level.ending is None:
-            session.recorder.save()
-        else:
-            session.recorder.finish(level)
+        if level.ending is not None:
+            return _finish(session, level)
+        session.recorder.save()
         return session.result_of(level)
 
 
-def _settings(case: CaseOrName, given: dict[str, Any]) -> Options:
+def settings_of(case: CaseOrName, given: dict[str, Any]) -> Options:
     options = options_from(given)
     return options if isinstance(case, Case) else titled(options, Path(case).name)
 
 
-def _loaded(case: CaseOrName) -> Case:
+def loaded(case: CaseOrName) -> Case:
     if not isinstance(case, Case):
         return load_case(case)
     warn_of_unused(case)

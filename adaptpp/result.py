@@ -64,6 +64,7 @@ class Result:
         goals: A `GoalValue` for each goal, by name.
         series: For a case with time, a DataFrame with a row for each reported time. The functions
             and the goals are then those of the last.
+        derivatives: With that option, `derivatives[GOAL][PARAMETER]` is an estimate of each.
         distance: How far the mesh is from its CAD model, or None without one.
     """
 
@@ -78,6 +79,7 @@ class Result:
     message: str
     goals: dict[str, GoalValue] = field(default_factory=dict)
     series: pd.DataFrame | None = None
+    derivatives: dict[str, dict[str, float]] = field(default_factory=dict)
     _kept: Kept = field(repr=False, kw_only=True)
 
     @property
@@ -166,6 +168,7 @@ def result_of(level: Level, options: Options, first_mesh: str) -> Result:
         message=ending.message,
         goals=dict(level.remarks.goals),
         series=series_frame(level.series) if level.series else None,
+        derivatives=level.derivatives,
         _kept=kept,
     )
 

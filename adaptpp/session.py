@@ -30,6 +30,7 @@ from .strategy.level import Level
 from .strategy.route import Route
 from .strategy.start import Guess, Start
 from .strategy.strategy import Strategy
+from .studies.derivatives import chosen_parameters
 
 
 class Session:
@@ -37,13 +38,20 @@ class Session:
 
     Args:
         earlier: The result on whose mesh the run begins, if the user gave one.
+        domain: The case's first mesh, if it has been loaded already.
 
     Attributes:
         options: Those given, with a number for the degree.
         rule: The user's marking rule as a function of a level, or None.
     """
 
-    def __init__(self, case: Case, options: Options, earlier: Result | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        options: Options,
+        earlier: Result | None = None,
+        domain: Domain | None = None,
+    ) -> None:
         started = time.monotonic()
         startup.start()  # for a program that has imported this from a module, not the package
         if not isinstance(earlier, Result | None):
@@ -51,7 +59,9 @@ class Session:
                 f"start must be a Result, as adapt returns, not {type(earlier).__name__}. A mesh "
                 "belongs in the case."
             )
-        domain = _first_domain(case, options)
+        chosen_parameters(case, options)
+        domain = domain or _first_domain(case, options)
+        _require_room(domain.cell_count, options, "the first mesh", "a coarser one")
         self.case = case
         self.comm = domain.mesh.comm
         self.options = with_degree(options, domain.geometry.dimension, self.comm)
@@ -138,11 +148,9 @@ class Session:
 def _first_domain(case: Case, options: Options) -> Domain:
     if isinstance(case.mesh, Shape):
         _require_room(case.mesh.cell_count, options, "the first mesh", "a coarser one")
-    domain = case_domain(
+    return case_domain(
         case, lambda: resumes_straight(options), lambda: resumes_released_drawing(options)
     )
-    _require_room(domain.cell_count, options, "the first mesh", "a coarser one")
-    return domain
 
 
 def _require_room(cells: int, options: Options, mesh: str, cure: str) -> None:

@@ -10,6 +10,7 @@ MAX_GROUPS = 100_000  # of materials, and again of boundary tags
 MAX_SHAPES = 10_000  # of a drawing
 MAX_REPORTED_TIMES = 10_000
 MAX_SCHEDULE_POINTS = 1_000_000
+MAX_SWEEP_RUNS = 10_000
 MAX_PIXELS = 400_000_000
 
 

@@ -44,6 +44,7 @@ class Options:
     rtol: float | None = None
     goal_tol: float | None = None
     goal_rtol: float | None = None
+    derivatives: bool | Sequence[str] = False
     solver: str = "auto"
     output: str | PathLike[str] | None = None
     resume: bool = False
@@ -60,6 +61,7 @@ class Options:
                 raise unknown(name, getattr(self, name), choices)
         self._check_numbers()
         self._check_marking_rule()
+        self._check_derivatives()
         self._check_output()
 
     @property
@@ -123,6 +125,14 @@ class Options:
         if self.uniform or self.theta is not None or self.estimator != "auto":
             raise InputError(
                 "mark alone chooses the cells to refine. Leave out uniform, theta and estimator."
+            )
+
+    def _check_derivatives(self) -> None:
+        given = self.derivatives
+        are_names = isinstance(given, list | tuple) and all(isinstance(name, str) for name in given)
+        if not (isinstance(given, bool) or are_names):
+            raise InputError(
+                f"derivatives is {given!r:.40}. Give True, or a list of the parameters' names."
             )
 
     def _check_output(self) -> None:

@@ -95,6 +95,14 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--rtol", type=float, metavar="E", help="the same, relative to the flux's energy norm")
     add("--goal-tol", type=float, metavar="E", help="refine until each goal's error is below E")
     add("--goal-rtol", type=float, metavar="E", help="the same, relative to the goal's size")
+    add("--derivatives", action="store_true", help="of each goal by each parameter, estimated")
+    add(
+        "--sweep",
+        type=_sweep,
+        action="append",
+        metavar="NAME=VALUES",
+        help="a run for each value, as d=0.08,0.12 or d=0.08:0.24:5[:log]; repeat it for a grid",
+    )
     add("--solver", choices=CHOICES["solver"], help="for the trace system (auto: by its size)")
     add("--output", metavar="DIR", help="folder for the results (a new one in runs/)")
     add(
@@ -147,6 +155,18 @@ def _assignment(text: str) -> tuple[str, str]:
     if not (name.strip() and value.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not a setting like rate=2.5")
     return name.strip(), value.strip()
+
+
+def _sweep(text: str) -> tuple[str, list[float]]:
+    from ..case.sweep import values_in  # it loads NumPy
+
+    name, _, values = text.partition("=")
+    if not (name.strip() and values.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a sweep like d=0.08,0.12,0.16")
+    try:
+        return name.strip(), values_in(values.strip())
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _point(text: str) -> list[float]:

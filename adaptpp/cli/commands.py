@@ -11,11 +11,14 @@ from typing import Any
 from mpi4py import MPI
 
 from ..backend.parallel import describe, exit_status, failing_together, on_first_rank
+from ..case.case import Case
+from ..case.exceptions import InputError
 from ..case.options import Options
 from ..case.probes import with_points
 from ..loop import run
 from ..output.default_folder import folder_to_reuse, new_folder, remove_if_unused
 from ..output.facts import titled
+from ..output.folder import SWEEP_TABLE
 from ..output.notices import noting_warnings
 from ..output.origin import Origin, running, write_origin
 from ..readers.cases import built_in_cases, load_case, with_parameters
@@ -23,6 +26,7 @@ from ..readers.plugins import available_plugins
 
 COMM = MPI.COMM_WORLD
 STATUS = {"done": 0, "missed": 3, "interrupted": 75}
+WORST_FIRST = {"waiting": 75, "interrupted": 75, "failed": 1, "missed": 3}  # of the runs of a sweep
 
 
 def execute(command: str, target: str, given: dict[str, Any]) -> int:
@@ -60,6 +64,8 @@ def _run(target: str, given: dict[str, Any]) -> int:
     case = with_parameters(load_case(target), settings)
     if probes := given.pop("probe", None):
         case = replace(case, probes=with_points(case.probes, probes))
+    if "sweep" in given:
+        return _sweep(case, target, settings, given)
     origin = Origin.of(target, settings)
     with running(origin), _output_folder(origin, given) as folder:
         given["output"] = folder
@@ -68,6 +74,23 @@ def _run(target: str, given: dict[str, Any]) -> int:
         # The checkpoint has accepted the case, so a resumed folder is now known to be its own.
         on_first_rank(COMM, lambda: write_origin(Path(folder)))
     return STATUS[result.status]
+
+
+def _sweep(case: Case, target: str, settings: dict[str, str], given: dict[str, Any]) -> int:
+    from ..sweeps import run_sweep
+
+    values = {}
+    for name, own in given.pop("sweep"):
+        if name in values or name in settings:
+            raise InputError(f"{name} is swept, and also given again. Give its values once.")
+        values[name] = own
+    # So --resume and --overwrite find the folder of this sweep, and not that of a single run.
+    origin = Origin.of(target, settings | dict.fromkeys(values, "swept"))
+    with running(origin), _output_folder(origin, given) as folder:
+        given["output"] = folder
+        options = titled(Options(verbose=True, **given), Path(target).name)
+        statuses = set(run_sweep(case, values, options)["status"])
+    return next((code for status, code in WORST_FIRST.items() if status in statuses), 0)
 
 
 @contextmanager
@@ -110,7 +133,11 @@ def _info(target: str, given: dict[str, Any]) -> int:
 
 def _plot(target: str, _given: dict[str, Any]) -> int:
     from ..output.pictures import present_again
+    from ..output.sweep_folder import write_chart
 
+    if (Path(target) / SWEEP_TABLE).exists():
+        on_first_rank(COMM, lambda: print(write_chart(Path(target))))
+        return 0
     for path in present_again(Path(target), COMM):
         print(path)
     return 0

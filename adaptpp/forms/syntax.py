@@ -49,6 +49,16 @@ def names_in(text: str, name: str) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
+def names_in_switches(text: str, name: str) -> set[str]:
+    """Those that decide where a formula jumps: in its comparisons, and under sign."""
+    found: set[str] = set()
+    for node in ast.walk(syntax_tree(text, name)):
+        is_sign = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "sign"
+        if is_sign or isinstance(node, ast.Compare):
+            found.update(part.id for part in ast.walk(node) if isinstance(part, ast.Name))
+    return found
+
+
 def quoted(text: str, name: str) -> str:
     """The formula as a message shows it."""
     if len(text) > 60:

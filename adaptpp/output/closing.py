@@ -8,6 +8,7 @@ from ..case.columns import Row
 from ..case.options import Options
 from ..strategy.level import Level
 from ..strategy.stopping import Ending
+from .derivatives import write_derivatives
 from .facts import facts_of, read_facts, write_facts
 from .folder import LINES, write_atomically
 from .level_piece import piece_of
@@ -32,6 +33,7 @@ def write_results(
     if lines:
         table = line_table(lines, pieces[0], level.problem.domain)
         on_first_rank(comm, lambda: write_atomically(folder / LINES, table.to_csv(index=False)))
+    on_first_rank(comm, lambda: write_derivatives(folder, level))
     earlier = comm.bcast(on_first_rank(comm, lambda: read_facts(folder)))
     facts = facts_of(level, options, ending, earlier)
     on_first_rank(comm, lambda: write_facts(folder, facts))

@@ -20,6 +20,7 @@ from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from ..strategy.level import Level
 from ..strategy.stopping import Ending
+from .derivatives import derivatives_in_words
 from .description import case_entries, described
 from .folder import FACTS, REPORT, write_atomically
 from .notices import noted_warnings
@@ -42,6 +43,8 @@ class Facts:
         probes: Their coordinates, by their names or their numbers from 1.
         wells: Their coordinates, by their names.
         round_off: The columns of the flows and probes that are zero but for round-off.
+        units: Those of the goals.
+        derivatives: The rows of their table.
     """
 
     level: int = -1
@@ -59,6 +62,8 @@ class Facts:
     probes: dict[str, list[float]] = field(default_factory=dict)
     wells: dict[str, list[float]] = field(default_factory=dict)
     round_off: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    derivatives: list[list[str]] = field(default_factory=list)
 
 
 def facts_of(level: Level, options: Options, ending: Ending, earlier: Facts) -> Facts:
@@ -82,6 +87,8 @@ def facts_of(level: Level, options: Options, ending: Ending, earlier: Facts) -> 
         probes={name: _coordinates(at) for name, at in by_name(case.probes).items()},
         wells={str(name): _coordinates(well.at) for name, well in case.wells.items()},
         round_off=round_off_columns(level),
+        units={name: each.goal.unit for name, each in level.goals.items()},
+        derivatives=derivatives_in_words(level),
     )
 
 

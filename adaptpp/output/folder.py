@@ -25,6 +25,10 @@ LINES = "lines.csv"
 TIME_TABLE = "series.csv"
 TIME_PICTURE = "series.png"
 TIME_SERIES = "series.pvd"
+DERIVATIVES = "derivatives.csv"
+SWEEP_TABLE = "sweep.csv"
+SWEEP_PICTURE = "sweep.png"
+SWEEP_OPTIONS = "sweep.json"
 LOCK = ".lock"
 MOUNTS = Path("/proc/self/mounts")
 LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
@@ -40,6 +44,10 @@ OWN_FILES = (
     TIME_TABLE,
     TIME_PICTURE,
     TIME_SERIES,
+    DERIVATIVES,
+    SWEEP_TABLE,
+    SWEEP_PICTURE,
+    SWEEP_OPTIONS,
     f"{FIELDS}/level_*vtu",
     f"{FIELDS}/time_*vtu",
 )

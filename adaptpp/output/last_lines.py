@@ -6,6 +6,7 @@ from pathlib import Path
 from ..case.columns import Row
 from ..case.probes import by_name
 from ..strategy.level import Level
+from .derivatives import derivative_lines
 from .folder import REPORT
 from .readings import flows, probes, round_off_columns, side_names
 
@@ -32,7 +33,8 @@ def last_lines(level: Level, row: Row, message: str, folder: Path | None) -> str
         at = f"{name} {probe.name}" if isinstance(given, Mapping) else probe.name
         readings.append(f"  value at {at} = {probe.in_words(DIGITS)}")
 
-    lines = [message, "Flows and probes, with no error figure:", *readings[:SHOWN_READINGS]]
+    lines = [message, *derivative_lines(level)]
+    lines += ["Flows and probes, with no error figure:", *readings[:SHOWN_READINGS]]
     if len(readings) > SHOWN_READINGS:
         lines.append(f"  and {len(readings) - SHOWN_READINGS} more in the history")
     if folder is not None:

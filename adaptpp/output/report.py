@@ -65,6 +65,11 @@ IN_TIME = (
     "The goals, the flows, the probes and the maps below are those of the last reported time, but "
     "for the goals of a periodic state. The error of the flux is an estimate.",
 )
+DERIVATIVES = ("goal", "parameter", "value", "derivative", "change for 1% more")
+RANKED = (
+    "For each goal, the parameter that matters most comes first. They are estimates. A parameter "
+    "that is zero, or has an arbitrary zero as a temperature does, is not ranked fairly by percent."
+)
 NO_FIGURE = "These have no error figure. Goals have one."
 FLOWS = "The integrals of q.n, outward on the boundary, without an advected part. "
 DIGITS = 7
@@ -87,6 +92,7 @@ def report(facts: Facts, rows: Sequence[Row], pictures: Mapping[str, bytes]) -> 
     _add(body, "h1", facts.title)
     _add(body, "p", facts.message).set("class", facts.status)
     _table(body, "Goals", ("goal", "value"), facts.goals.items())
+    _table(body, "Derivatives", DERIVATIVES, facts.derivatives, RANKED)
     _items(body, "Warnings", facts.warnings or ["There were none."])
     _items(body, "Terms of the guarantee", _terms(facts, row))
     _table(body, "Flows", ("tag", "flow"), _flows(facts, row), FLOWS + NO_FIGURE)

@@ -14,7 +14,7 @@ from ..case.exceptions import InputError, listed, warn
 from ..case.goals import formulas_of
 from ..case.meshfile import MeshFile
 from ..forms.expressions import parameter_values
-from ..forms.syntax import names_in
+from ..forms.syntax import names_in, names_in_switches
 from .cad.scripts import check_source
 from .drawn.shapes import constants_of
 
@@ -50,15 +50,42 @@ def script_constants(case: Case) -> dict[str, float]:
     return {name: values[name] for name in names}
 
 
+def mesh_parameters(case: Case) -> set[str]:
+    """Those on which the mesh depends, directly or through another parameter."""
+    return _leading_to(case, set(_constants_of(case.mesh)))
+
+
+def data_parameters(case: Case) -> set[str]:
+    """The same for the case's fields. A Python function may use any."""
+    unused = [] if _has_functions(case) else _unused_beside(case, set())
+    return set(case.parameters) - set(unused)
+
+
+def switching_parameters(case: Case) -> set[str]:
+    """Those that may move a jump in a field."""
+    used: set[str] = set()
+    for value in _values(case):
+        if isinstance(value, str):
+            used |= names_in_switches(value, "a formula")
+    return _leading_to(case, used)
+
+
 def _unused_beside(case: Case, used: set[str]) -> list[str]:
     for value in _values(case):
         if isinstance(value, str):
             used |= _names_in_text(value)
+    used = _leading_to(case, used)
+    return [name for name in case.parameters if name not in used]
+
+
+def _leading_to(case: Case, names: set[str]) -> set[str]:
+    """The parameters among the names, and those by which they are defined."""
+    used = set(names)
     # A parameter's formula names only those before it.
     for name, value in reversed(list(case.parameters.items())):
         if name in used and isinstance(value, str):
             used |= _names_in_text(value)
-    return [name for name in case.parameters if name not in used]
+    return used & set(case.parameters)
 
 
 def warn_of_unused(case: Case) -> None:

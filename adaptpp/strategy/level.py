@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -51,6 +51,7 @@ class Level:
         history: The run's own list of rows, in which this level's is `row`.
         ending: Why the run ends with this level, once that is known.
         series: That of a case with time. The other fields are then those of its last time.
+        derivatives: By goal and parameter, on the last level of a run that asks for them.
     """
 
     problem: Problem
@@ -65,6 +66,7 @@ class Level:
     history: list[Row]
     ending: Ending | None = None
     series: Series | None = None
+    derivatives: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def remarks(self) -> Remarks:

@@ -35,6 +35,7 @@ CONSTANTS = {
     "goals": limits.MAX_GOALS,
     "wells": limits.MAX_WELLS,
     "probes": limits.MAX_PROBES,
+    "runs of a sweep": limits.MAX_SWEEP_RUNS,
     "points of a line": lines.MAX_POINTS,
     "materials": limits.MAX_GROUPS,
     "boundary tags": limits.MAX_GROUPS,

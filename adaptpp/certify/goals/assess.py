@@ -24,6 +24,7 @@ from .extrema import Search, find_extremum, searches
 from .functional import Functional, functionals, whole_domain
 from .infinite import is_infinite
 from .operator import operator_of
+from .response import Response
 from .round_off import EPSILON, displaced_data, round_off
 from .value import Pairing, corrected_value, plain_flow
 from .verdict import Finding
@@ -67,6 +68,7 @@ class _Assessor:
         self.operator = operator_of(primal.problem, statement)
         self.duals = DualSolver(primal, self.bound, self.operator, options)
         self.displaced = displaced_data(primal, statement) if statement else None
+        self.keeps_adjoints = bool(options.derivatives)
         self.scale = _constant_weight(primal.problem)
 
     def assess(self, functional: Functional) -> Finding:
@@ -85,7 +87,9 @@ class _Assessor:
         noise *= max(self.scale, 1)
 
         pairing = self._pairing(functional, sides, dual)
-        found = corrected_value(pairing, QUADRATURE * width + noise, is_centred=bool(proof))
+        atol = QUADRATURE * width + noise
+        found = corrected_value(pairing, atol, is_centred=bool(proof))
+        response = Response(pairing, atol, bool(proof), found.value)
         if not np.isfinite(found.value + width):
             raise SolveError(f"the goal {functional.name!r} is not finite. Rescale the data.")
         reason = dual.reason
@@ -117,6 +121,7 @@ class _Assessor:
             crude=crude,
             is_infinite=not proof and is_infinite(functional, sides),
             guide=None if dual.estimated is self.primal else Guide.of(dual.estimated, dual.bound),
+            response=response if self.keeps_adjoints else None,
         )
 
     def assess_extreme(self, search: Search) -> Finding:

@@ -13,6 +13,7 @@ import numpy as np
 from ...case.columns import GoalColumns, GoalNotes, Row
 from ...case.goals import GoalValue
 from ..guide import Guide
+from .response import Response
 from .settling import Reading, Settling, settling
 
 WITHDRAWN = "adaptpp's check of its own intervals failed (please report this fault)"
@@ -31,6 +32,7 @@ class Finding:
         guide: That of the adjoint, or None if it is a multiple of the case's own solution.
         has_failed_check: Whether its intervals at other times have shown a fault.
         place: That of a least or greatest value.
+        response: What its derivatives need, if they are asked for.
     """
 
     value: float
@@ -45,6 +47,7 @@ class Finding:
     guide: Guide | None = None
     has_failed_check: bool = False
     place: tuple[float, ...] | None = None
+    response: Response | None = None
 
     @property
     def floor(self) -> float:
@@ -70,7 +73,7 @@ class Assessment:
         columns: Its entries in the history's row.
         is_settled: Whether the error may be taken to meet a tolerance.
         why_out_of_reach: Why a tolerance below the floor cannot be met.
-        guide: As in the finding.
+        guide, response: As in the finding.
         worst: In a case with time, the goal's greatest size with its greatest error.
     """
 
@@ -84,6 +87,7 @@ class Assessment:
     is_infinite: bool
     guide: Guide | None
     worst: GoalValue | None = None
+    response: Response | None = None
 
     @property
     def decisive(self) -> GoalValue:
@@ -144,6 +148,7 @@ def verdict(
         why_out_of_reach=_why_out_of_reach(name, finding, too_far),
         is_infinite=finding.is_infinite,
         guide=finding.guide,
+        response=finding.response,
     )
 
 
