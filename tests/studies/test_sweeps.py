@@ -97,6 +97,7 @@ def test_the_command_resumes_with_the_runs_that_are_left(written, monkeypatch, t
     assert (folder / "sweep.csv").read_text() == whole
 
 
+@pytest.mark.filterwarnings("ignore:at this degree")
 def test_two_ranks_give_the_same_table(written, tmp_path):
     case = written(HILL.replace('"*" }', '"*" }, top = { max = "*" }, twice = "2 * top"'))
     flags = ["--sweep", "f=1,2", "--levels", 2, "--derivatives", "--fields", "none"]
