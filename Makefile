@@ -86,6 +86,7 @@ effectivity: $(READY_TO_TEST)
 
 validation: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/validation.py
+	$(VENV_PYTHON) benchmarks/solids.py
 	$(VENV_PYTHON) benchmarks/in_time.py walls siam balcony pumping
 
 gallery: $(READY)
