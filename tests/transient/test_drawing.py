@@ -1,4 +1,4 @@
-"""A coarse curved mesh lies off its drawing, and the intervals in time hold the drawing's values."""
+"""A coarse curved mesh lies off its drawing, whose values the intervals in time must hold."""
 
 import numpy as np
 from scipy.special import j1, jn_zeros
