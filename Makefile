@@ -63,9 +63,10 @@ lint: $(READY_TO_TEST)
 	$(VENV_PYTHON) -m ruff format --check .
 	$(VENV_PYTHON) -m mypy
 
-RELEASES = build/0ebb06e/ready build/c1b67b4/ready
+# The last release without stretched cells.
+RELEASES = build/c1b67b4/ready
 
-# PARTS picks some of: runs stretched release peers scaling graded large ranks goal start
+# PARTS picks some of: runs stretched peers scaling graded large ranks goal transient start
 bench: $(READY) build/ngsolve/ready $(RELEASES)
 	$(VENV_PYTHON) benchmarks/bench.py $(PARTS)
 
@@ -79,7 +80,7 @@ $(RELEASES): build/%/ready: | $(READY)
 	$(VENV_PYTHON) -m pip install --quiet --no-deps --upgrade --target $(@D) build/$*.tar
 	touch $@
 
-# PARTS picks some of: rates narrow waves trial solids
+# PARTS picks some of: rates narrow waves trial solids time
 # SPE10 may name a .npy file with one layer of its permeability.
 effectivity: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/effectivity.py $(PARTS) $(SPE10)
@@ -88,6 +89,10 @@ validation: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/validation.py
 	$(VENV_PYTHON) benchmarks/solids.py
 	$(VENV_PYTHON) benchmarks/in_time.py walls siam balcony pumping
+	$(VENV_PYTHON) benchmarks/stepping.py
+	$(VENV_PYTHON) benchmarks/studies.py
+	$(VENV_PYTHON) benchmarks/solids.py
+	$(VENV_PYTHON) benchmarks/nonlinear.py
 
 gallery: $(READY)
 	$(VENV_PYTHON) examples/make_gallery.py

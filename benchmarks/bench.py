@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from timing import REPEATS, medians, print_table
-from whole_runs import COMMAND, release, runs, stretched
+from whole_runs import COMMAND, runs, stretched
 
 HERE = Path(__file__).parent
 PROGRAMS = {
@@ -173,7 +173,6 @@ if __name__ == "__main__":
         for part in (
             runs,
             stretched,
-            release,
             peers,
             scaling,
             graded,

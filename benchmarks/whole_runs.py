@@ -1,4 +1,4 @@
-"""From the command to the answer: beside NGSolve's loop, and beside earlier releases."""
+"""From the command to the answer: beside NGSolve's loop, and beside isotropic refinement."""
 
 import json
 import os
@@ -14,7 +14,6 @@ from timing import REPEATS, medians, print_table
 HERE = Path(__file__).parent
 PEER = [HERE.parent / "build/ngsolve/bin/python", HERE / "peer_ngsolve_loop.py"]
 COMMAND = [sys.executable, "-m", "adaptpp", "run"]
-VERSIONS = {"now": {}, "0ebb06e": {"PYTHONPATH": str(HERE.parent / "build/0ebb06e")}}
 CASES = {"lshape": "lshape-load", "fichera": "fichera"}
 # The integral of u. That of the Fichera corner lies within 4e-9 of this, between the energies of
 # NGSolve's primal and mixed solutions.
@@ -120,9 +119,9 @@ def _stretched_round(with_peer: bool = True) -> pd.DataFrame:
     for case, degree, flag, tol, is_in_reach in STRETCHED_ROWS:
         name = f"{Path(case).stem}, p = {degree}, {flag} {tol:g}"
         line = *COMMAND, case, "--degree", degree, flag, tol
-        rows[f"{name}: now"] = _whole_command(*line)
+        rows[f"{name}: stretched"] = _whole_command(*line)
         if is_in_reach:
-            rows[f"{name}: c1b67b4"] = _whole_command(*line, **ISOTROPIC)
+            rows[f"{name}: isotropic, by c1b67b4"] = _whole_command(*line, **ISOTROPIC)
         if is_in_reach and with_peer and case in CASES:
             rows[f"{name}: NGSolve"] = _whole_command(*PEER, case, degree, tol)
     return pd.DataFrame(rows).T
@@ -133,25 +132,3 @@ def stretched() -> None:
     table = medians(_stretched_round() for _ in range(REPEATS))
     table["cells"] = table["cells"].astype(int)
     print_table("Stretched cells", table.rename_axis("run").reset_index())
-
-
-def _beside_the_release(variables: dict[str, str]) -> dict:
-    """Without a tolerance, both versions make the same meshes."""
-    row = {}
-    for name, case, cells in (("2D", "lshape-load", 120_000), ("3D", "fichera", 45_000)):
-        history = timed(*COMMAND, case, "--max-cells", cells, "--fields", "none", **variables)[2]
-        row[f"refine, {name}"] = history["seconds_refine"].tail(4).sum()
-    with tempfile.TemporaryDirectory() as cache:
-        cold = dict.fromkeys(("FIREDRAKE_CACHE_DIR", "XDG_CACHE_HOME"), cache)
-        line = *COMMAND, "lshape", "--levels", 1, "--fields", "none"
-        row["cold first level"] = timed(*line, **variables, **cold)[0]
-    return row
-
-
-def release() -> None:
-    table = medians(
-        pd.DataFrame({name: _beside_the_release(given) for name, given in VERSIONS.items()})
-        for _ in range(REPEATS)
-    )
-    table["ratio"] = table["now"] / table["0ebb06e"]
-    print_table("Beside the first release, in seconds", table.rename_axis("what").reset_index())

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Make .venv: this checkout on top of an environment that has Firedrake.
 # That is the active one if its Firedrake fits, and otherwise a stack that all checkouts share.
-# PETSC=conda or PETSC=source chooses where a stack's PETSc comes from.
+# PETSC_FROM=conda or PETSC_FROM=source chooses where a stack's PETSc comes from.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -24,8 +24,8 @@ fail() {
 
 # Print "active", "source" or "conda". A stack that has been built is kept.
 choose_route() {
-    if [[ -n ${PETSC:-} ]]; then
-        echo "$PETSC"
+    if [[ -n ${PETSC_FROM:-} ]]; then
+        echo "$PETSC_FROM"
     elif [[ $base == "$conda_stack/bin/python" && -d $conda_stack/conda-meta ]]; then
         echo conda
     elif [[ $base != "$source_stack/bin/python" ]] && "$base" -c "$has_firedrake" >&2 2>/dev/null; then
@@ -56,11 +56,11 @@ source)
     ;;
 conda)
     [[ -n $conda || -e $conda_stack/.done-petsc ]] ||
-        fail "PETSC=conda needs micromamba, mamba or conda on the path."
+        fail "PETSC_FROM=conda needs micromamba, mamba or conda on the path."
     scripts/stack_from_conda.sh "$conda_stack" "$conda"
     base=$conda_stack/bin/python
     ;;
-*) fail "PETSC is '$route'. Give conda or source, or leave it out." ;;
+*) fail "PETSC_FROM is '$route'. Give conda or source, or leave it out." ;;
 esac
 
 echo "setup: installing adaptpp into .venv"
