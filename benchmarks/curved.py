@@ -5,11 +5,12 @@ The arguments pick some of the cases, as in `annulus`, or `shell:2` for one degr
 
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import ufl
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
@@ -19,44 +20,68 @@ from adaptpp import Case, adapt
 from adaptpp.cli.check import expected_rates
 from helpers import rate
 
-LEVELS = {"annulus": 4, "fibre": 4, "shell": 2, "octant": 3}
-SHELL_SIZES = (0.22, 0.12)
-SLACK, SHARP = 0.3, 1.5
+LEVELS = {"annulus": 4, "fibre": 4, "shell": 3, "octant": 3}
+SOLIDS = ("shell", "octant")
+SLACK = 0.3
+SHARP = 1.5
 
 
-def study(name: str, case: Case, family: str, degree: int) -> bool:
-    solve = partial(adapt, family=family, degree=degree, uniform=True)
-    if name == "shell":
-        # The first split of a tetrahedron spoils its shape, and a second would take 50,000 cells.
-        meshes = (replace(case.mesh, size=size) for size in SHELL_SIZES)
-        histories = [solve(replace(case, mesh=mesh), levels=1).history for mesh in meshes]
-        history = pd.concat(histories, ignore_index=True)
-    else:
-        history = solve(case, levels=LEVELS.get(name, 3)).history
-    dimension, expected = 3 if name in ("shell", "octant") else 2, expected_rates(family, degree)
-    if name == "fibre":  # without a source, BDM of degree 1 gains its order too
+def coarsen(shell: Case) -> None:
+    """Ask for a first mesh that can be split twice, as the first split changes the cells' shapes.
+
+    Two meshes by Gmsh give no rate. Curved cells follow the radial solution better than straight
+    ones, and the finer mesh has a smaller share of them.
+    """
+    path = Path(shell.mesh.path)
+    path.write_text(path.read_text() + "Mesh.MeshSizeMin = 0.6;\n")
+
+
+def parts_of(name: str, case: Case, degree: int) -> Iterator[tuple[str, Case]]:
+    """With BDM of degree 1, the error of nu_h is of order 2 in the source and of order 3 in the
+    rest. On these solids neither leads, so each part is solved alone."""
+    if name not in SOLIDS or degree > 1:
+        yield name, case
+        return
+    yield f"{name}, no source", replace(case, exact=lambda x: ufl.dot(x, x) ** -0.5, source=0)
+    yield f"{name}, the wave", replace(case, exact=lambda x: ufl.sin(2 * x[0] + x[2]))
+
+
+def study(name: str, title: str, case: Case, family: str, degree: int) -> bool:
+    levels = LEVELS.get(name, 3)
+    history = adapt(case, family=family, degree=degree, uniform=True, levels=levels).history
+    dimension = 3 if name in SOLIDS else 2
+    expected = expected_rates(family, degree)
+    if name in LEVELS and case.source == 0:
         expected["err_nu_l2"] = degree + 2
     rates = {column: rate(history, column, dimension) for column in ("err_q_l2", "err_nu_l2")}
     ratios = history["bound"] / history["err_q_l2"]
-    passed = all(abs(found - expected[column]) < SLACK for column, found in rates.items())
-    if name in LEVELS:
-        passed &= (ratios >= 1).all() and ratios.iloc[-1] <= SHARP
-    else:  # some of the other plugins have no bound
-        passed &= (ratios[history["bound"].notna()] >= 1).all()
-    cells = [name, f"{family} {degree}", f"{history['cells'].iloc[-1]:,}"]
+    has_rates = all(abs(found - expected[column]) < SLACK for column, found in rates.items())
+    passed = has_rates and bound_holds(name, ratios)
+    cells = [title, f"{family} {degree}", f"{history['cells'].iloc[-1]:,}"]
     cells += [f"{found:.2f} ({expected[column]})" for column, found in rates.items()]
     cells.append(", ".join(f"{ratio:.2f}".replace("nan", "none") for ratio in ratios))
     print(f"| {' | '.join(cells)} |{'' if passed else ' FAILED'}", flush=True)
-    return bool(passed)
+    return passed
+
+
+def bound_holds(name: str, ratios: pd.Series) -> bool:
+    """Some of the plugins on the annulus have no bound."""
+    if name not in LEVELS:
+        return bool((ratios.dropna() >= 1).all())
+    return bool((ratios >= 1).all() and ratios.iloc[-1] <= SHARP)
 
 
 def main(arguments: list[str], folder: str) -> bool:
     cases = {name: (round_case(folder, name), "BDM") for name in LEVELS} | plugin_cases(folder)
+    coarsen(cases["shell"][0])
     print("| case | element | cells | rate of q_h | rate of nu_h | bound / error, by level |")
     passed = []
-    for name, _, degrees in (argument.partition(":") for argument in arguments or cases):
-        for degree in degrees or ("123" if name in LEVELS else "2"):
-            passed.append(study(name, *cases[name], int(degree)))
+    for argument in arguments or cases:
+        name, _, degrees = argument.partition(":")
+        whole, family = cases[name]
+        for degree in map(int, degrees or ("123" if name in LEVELS else "2")):
+            for title, case in parts_of(name, whole, degree):
+                passed.append(study(name, title, case, family, degree))
     return all(passed)
 
 
