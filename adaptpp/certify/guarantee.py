@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 from firedrake import Function
-from ufl import FacetNormal
-from ufl.algorithms.analysis import has_type
 
 from ..backend.parallel import anywhere, root_of_total
 from ..binding.conditions import BoundaryPart
@@ -28,9 +26,6 @@ def check_hypotheses(problem: Problem, statement: Statement, family: str) -> Con
     A hypothesis that fails raises NoBoundError.
     """
     check_method(problem, family)
-    for part in problem.physical.conditions:
-        if part.has_given_value and has_type(part.value, FacetNormal):
-            raise NoBoundError(f"the value on {part.name} uses the normal, which jumps at corners")
     check_axis(statement)
     ranges = coefficient_ranges(statement)
     check_velocity(statement)

@@ -4,7 +4,7 @@ import pytest
 from round_cases import script
 from solid_cases import roller
 
-from adaptpp import Case, Dirichlet, Flux, InputError, Mean, Pressure, Robin, Shape, adapt
+from adaptpp import Case, Dirichlet, Flux, InputError, Mean, Pressure, Robin, Shape, Time, adapt
 from adaptpp.problems import Poisson, Stokes
 
 SQUARE = Shape("square", 2)
@@ -23,6 +23,10 @@ def test_a_value_with_the_normal_is_only_estimated():
     goals = {"a": Mean(on="right")}
     goal = adapt(Case(Poisson(), SQUARE, boundary=sides, goals=goals), levels=1).goals["a"]
     assert goal.value == pytest.approx(1) and "uses the normal" in goal.reason
+    time = Time(capacity=1, initial="2 * x - 1", report=[0.1])
+    case = Case(Poisson(), SQUARE, boundary=sides, goals=goals, time=time)
+    goal = adapt(case, levels=1).goals["a"]
+    assert goal.value == pytest.approx(1) and not goal.guaranteed
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import ufl
+from ufl.algorithms.analysis import has_type
 from ufl.core.expr import Expr
 
 from ...backend.internals import fiat_element
@@ -46,6 +47,9 @@ def check_dirichlet_data(parts: Sequence[GivenData]) -> None:
     """They must agree where facets meet, and not jump inside a facet. Collective."""
     if not parts:
         return
+    for part in parts:
+        if has_type(part.value, ufl.FacetNormal):
+            raise NoBoundError(f"the value on {part.name} uses the normal, which jumps at corners")
     geometry = parts[0].facets.geometry
     is_plane = geometry.dimension == 2
     tolerance, disagreements = nodal_jumps(parts, 1 if is_plane else DEGREE)
