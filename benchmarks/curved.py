@@ -20,20 +20,12 @@ from adaptpp import Case, adapt
 from adaptpp.cli.check import expected_rates
 from helpers import rate
 
+# Each rate is from splitting one mesh. Two meshes by Gmsh would give a lower one, as curved cells
+# follow a radial solution better than straight ones, and the finer has a smaller share of them.
 LEVELS = {"annulus": 4, "fibre": 4, "shell": 3, "octant": 3}
 SOLIDS = ("shell", "octant")
 SLACK = 0.3
 SHARP = 1.5
-
-
-def coarsen(shell: Case) -> None:
-    """Ask for a first mesh that can be split twice, as the first split changes the cells' shapes.
-
-    Two meshes by Gmsh give no rate. Curved cells follow the radial solution better than straight
-    ones, and the finer mesh has a smaller share of them.
-    """
-    path = Path(shell.mesh.path)
-    path.write_text(path.read_text() + "Mesh.MeshSizeMin = 0.6;\n")
 
 
 def parts_of(name: str, case: Case, degree: int) -> Iterator[tuple[str, Case]]:
@@ -73,7 +65,6 @@ def bound_holds(name: str, ratios: pd.Series) -> bool:
 
 def main(arguments: list[str], folder: str) -> bool:
     cases = {name: (round_case(folder, name), "BDM") for name in LEVELS} | plugin_cases(folder)
-    coarsen(cases["shell"][0])
     print("| case | element | cells | rate of q_h | rate of nu_h | bound / error, by level |")
     passed = []
     for argument in arguments or cases:
