@@ -90,6 +90,7 @@ def test_the_least_slope_is_true_and_close(formula, low, high, least):
         ("u^3 - u", {"source": 1}, ""),
         ("u^2", {"source": "sin(pi * x)"}, "u >= 0"),
         ("u / (1 + u)", {"boundary": {"*": Dirichlet(3)}}, "0 <= u <= 3"),
+        ("u - 1e-6 * u^3", {"source": "x", "boundary": {"*": Flux(0)}}, "0 <= u <= 1.1"),
         ("-u^2", {"source": -1}, "u <= 0"),
         ("0 * u", {"boundary": HOT_LEFT | {"top": Flux("1e-8 * (u^4 - 300^4)")}}, "u >= 300"),
         ("0 * u", {"boundary": {"*": Flux("(u + 273)^4 - 263^4")}, "source": 1}, "u >= -10"),

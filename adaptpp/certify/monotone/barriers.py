@@ -24,6 +24,7 @@ from .terms import Span, Term
 ROUND_OFF = 1e-13  # of the largest value of a datum, by which it may have the wrong sign
 FIRST_TRIES = (0.0, -1.0, -1e2, -1e4, -1e8)
 SIZES = [float(f"{digits}e{power}") for power in range(-13, 11) for digits in range(10, 100)]
+STRIDE = 30  # of these sizes, a third of the way through a power of ten
 
 
 def spans(statement: Statement, terms: list[Term]) -> Iterator[Span]:
@@ -59,6 +60,10 @@ class _Barrier:
             return -np.inf
         ladder = {0.0, *numbers, *SIZES, *(-size for size in SIZES)}
         higher = sorted(level for level in ladder if level > first)
+        # Far out, where a term falls again, there may be barriers that are of no use.
+        strides = range(STRIDE, len(higher), STRIDE)
+        end = next((index for index in strides if self._is_seen_to_fail(higher[index])), None)
+        higher = higher[:end]
         # The bisection has tested the level before the one that it returns.
         beyond = bisect_left(higher, True, key=lambda level: not self._holds(level))
         return higher[beyond - 1] if beyond else first
@@ -72,27 +77,27 @@ class _Barrier:
         return sorted({*sizes, *(-size for size in sizes)} - {0.0})
 
     def _holds(self, level: float) -> bool:
-        excesses = [
-            (self.sign * excess, simplices)
-            for excess, simplices in self._excesses(Number(self.sign * level))
-        ]
-        if any(_is_seen_positive(*each) for each in excesses):
+        if self._is_seen_to_fail(level):
             return False
-        return all(_is_never_positive(*each) for each in excesses)
+        return all(_is_never_positive(*each) for each in self._excesses(level))
 
-    def _excesses(self, u: Expr) -> Iterator[tuple[Expr, Simplices]]:
-        """What is nowhere positive if this constant is a subsolution."""
+    def _is_seen_to_fail(self, level: float) -> bool:
+        return any(_is_seen_positive(*each) for each in self._excesses(level))
+
+    def _excesses(self, level: float) -> Iterator[tuple[Expr, Simplices]]:
+        """What is nowhere positive if the level is a barrier."""
+        u = Number(self.sign * level)
         physical = self.statement.physical
         pulled = self.statement.domain.map.pulled
         for part in physical.conditions:
             if part.has_given_value:
-                yield u - pulled(part.value), part.facets
+                yield self.sign * (u - pulled(part.value)), part.facets
             else:
-                yield pulled(part.normal_flux(u)), part.facets
+                yield self.sign * pulled(part.normal_flux(u)), part.facets
         reaction = physical.form.reaction * u
         if physical.form.nonlinear is not None:
             reaction += physical.form.nonlinear.at(u)
-        yield pulled(reaction - physical.source), self.statement.geometry.cells
+        yield self.sign * pulled(reaction - physical.source), self.statement.geometry.cells
 
 
 def _is_seen_positive(excess: Expr, simplices: Simplices) -> bool:
