@@ -88,6 +88,7 @@ effectivity: $(READY_TO_TEST)
 validation: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/validation.py
 	$(VENV_PYTHON) benchmarks/solids.py
+	$(VENV_PYTHON) benchmarks/nonlinear.py
 	$(VENV_PYTHON) benchmarks/in_time.py walls siam balcony pumping
 	$(VENV_PYTHON) benchmarks/stepping.py
 	$(VENV_PYTHON) benchmarks/studies.py

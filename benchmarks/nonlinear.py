@@ -80,7 +80,9 @@ def cavity() -> list[tuple[str, float, float]]:
     error = np.abs(result.at([0.5, 0.5]) - CAVITY_CENTRE).max()
     rows = [(f"error of the velocity at the centre, on {cells} cells", error, 1e-4)]
     for height, speed in CAVITY_SPEEDS.items():
-        rows.append((f"error of u_x at y = {height}", abs(result.at([0.5, height])[0] - speed), 1e-4))
+        rows.append(
+            (f"error of u_x at y = {height}", abs(result.at([0.5, height])[0] - speed), 1e-4)
+        )
     return rows
 
 

@@ -19,6 +19,7 @@ RUNS = {
     "aquifer.py": {"degree": 1, "rtol": 0.01},
     "notched_block.toml": {"degree": 1, "max_cells": 15_000},
     "cubic.toml": {"degree": 2, "levels": 14},
+    "fin.toml": {"degree": 2, "goal_rtol": 1e-8},
     "solute.py": {"family": "HDG", "degree": 2, "levels": 12},
     "cavity.toml": {"degree": 2, "levels": 16},
     "plate_with_hole.toml": {"degree": 2, "goal_rtol": 1e-5},
