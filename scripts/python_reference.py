@@ -22,7 +22,7 @@ may change. [From Python](library.md) has examples.
 """
 # The names are relative to adaptpp. A longer path leads to a class that is returned, not imported.
 SECTIONS = {
-    "Running": "adapt each_level load_case InputError SolveError",
+    "Running": "adapt each_level sweep load_case InputError SolveError",
     "Results": "Result Result.at Result.squares Result.table case.goals.GoalValue",
     "Cases": "Case Field Raster CellData Well",
     "Domains": "Drawing MeshFile Shape info output.summary.Info",

@@ -23,7 +23,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "examples/README.md", *sorted(ROOT.g
 COMMAND = re.compile(r"^(?:make setup && \.venv/bin/)?adaptpp (.*)", re.M)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 FIGURE = re.compile(rf"(?<![\w.])({NUMBER})(?: \+- ({NUMBER}))?")
-QUOTED_INTERVAL = re.compile(rf"{NUMBER} \+- {NUMBER} \((?:guaranteed|estimated)\)")
+QUOTED_INTERVAL = re.compile(rf"{NUMBER} \+- {NUMBER} .*\((?:guaranteed|estimated)\)")
 
 
 def name_of(page):
