@@ -109,7 +109,7 @@ class _Reader:
         """Terminals and the terms that only rearrange components. The rest go to `_scalar`."""
         operands = term.ufl_operands
         match term:
-            case Constant():
+            case Constant() if term not in self.positions:
                 return constant(float(term.values().reshape(term.ufl_shape)[component]))
             case classes.Zero():
                 return {}

@@ -21,6 +21,7 @@ from ufl.classes import (
 from ufl.core.expr import Expr
 
 from ..backend.internals import fiat_element
+from ..backend.numbers import Clock
 from ..backend.types import Element, Mesh
 from ..case.exceptions import InputError
 from . import reference
@@ -39,7 +40,8 @@ def find_inputs(mesh: Mesh, *expressions: Expr) -> list[Expr]:
         if term in seen:
             continue
         seen.add(term)
-        if is_cell_size(term) or isinstance(term, FacetNormal) or function_of(term) is not None:
+        is_plain = is_cell_size(term) or isinstance(term, FacetNormal | Clock)
+        if is_plain or function_of(term) is not None:
             found.append(term)
             if isinstance(term, Pixels) and term.displacement is not None:
                 pending.append(term.displacement)

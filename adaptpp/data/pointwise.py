@@ -15,6 +15,7 @@ from ufl.core.expr import Expr
 from ..backend.internals import cell_values
 from ..backend.kernels import cell_kernels
 from ..backend.local import cell_integrals
+from ..backend.numbers import Clock
 from ..backend.symbolic import constant_space, expand, flatten
 from ..backend.types import Mesh
 from ..case.fields import pixel_values
@@ -108,6 +109,8 @@ class Pointwise:
                 values.append(np.moveaxis(vertices, 1, 0))
             elif isinstance(term, FacetNormal):
                 values.append(chosen.normals[None])
+            elif isinstance(term, Clock):
+                values.append(np.full((1, len(chosen), 1), float(term)))
             elif is_cell_size(term):
                 values.append(self.cell_values[term][chosen.cells].swapaxes(0, 1))
             elif isinstance(term, Given):
@@ -169,6 +172,16 @@ class Pointwise:
             nodal = self.nodal_values(simplices, rows)
             values[rows] = self.evaluate(tables, nodal).swapaxes(0, 1)
         return values
+
+
+def kept_pointwise(expression: Expr, geometry: Geometry) -> Pointwise:
+    """The one made before, on a mesh whose data are integrated again for each time. Collective."""
+    kept = geometry.kept_expressions
+    if kept is None:
+        return Pointwise(expression, geometry)
+    if expression not in kept:
+        kept[expression] = Pointwise(expression, geometry)
+    return kept[expression]
 
 
 class _Kernel:

@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 from ..backend.parallel import largest
 from ..backend.symbolic import expand, flatten
 from . import reference
-from .pointwise import Pointwise
+from .pointwise import Pointwise, kept_pointwise
 from .simplices import Simplices
 from .terminals import Pixels
 
@@ -43,6 +43,7 @@ def round_off(expression: Expr | None, simplices: Simplices) -> float:
         return 0.0
     geometry = simplices.geometry
     cells = geometry.cells[simplices.cells[:: 1 + len(simplices) // MOST_CELLS]]
-    values = Pointwise(expression, geometry).sample(cells, reference.centroid(geometry.dimension))
+    centre = reference.centroid(geometry.dimension)
+    values = kept_pointwise(expression, geometry).sample(cells, centre)
     values = np.abs(values[np.isfinite(values)])
     return 1e-13 * largest(geometry.comm, np.median(values) if values.size else 0)

@@ -77,6 +77,7 @@ class Geometry:
         count: The number of owned cells.
         box: The lower and the upper corner of the whole mesh: (2, axes).
         length: The longest side of that box.
+        kept_expressions: A dict here makes `kept_pointwise` keep what it makes.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -89,6 +90,7 @@ class Geometry:
         upper = [largest(self.comm, coordinates) for coordinates in axes]
         self.box = np.array([lower, upper])
         self.length = float(np.max(self.box[1] - self.box[0]))
+        self.kept_expressions: dict[Any, Any] | None = None
 
     @cached_property
     def cells(self) -> "Simplices":

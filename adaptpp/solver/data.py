@@ -15,7 +15,7 @@ from ..binding.loads import FacetLoad
 from ..binding.problem import Problem
 from ..data import reference
 from ..data.enclosed import Enclosed, enclose_moments
-from ..data.pointwise import Pointwise
+from ..data.pointwise import kept_pointwise
 from ..data.sampling import round_off
 from ..data.simplices import Simplices
 from .spaces import Spaces
@@ -88,7 +88,7 @@ def moments(
         noise: The size below which the data need not be resolved.
     """
     rule = test.degree() + degree + 5
-    integrand = Pointwise(data, simplices.geometry)
+    integrand = kept_pointwise(data, simplices.geometry)
     result = enclose_moments(integrand, simplices, rule, test, RTOL, noise)
     require_finite(result.moments, simplices, name)
     return result

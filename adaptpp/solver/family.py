@@ -18,6 +18,7 @@ from ufl import dot, inner
 from ufl.core.expr import Expr
 
 from ..backend.local import CellTensors, piecewise_constant, space_of
+from ..backend.numbers import has_clock
 from ..backend.symbolic import constant_space
 from ..binding.problem import Problem
 from ..case.exceptions import InputError
@@ -37,12 +38,21 @@ class FacetTerms:
         from_cell: (cells, trace unknowns, local unknowns): <q.n + tau u, mu>.
         on_trace: (cells, trace unknowns, trace unknowns): <tau lambda, mu>, if there is a tau.
         in_cell: The form <tau u, v>, if there is a tau.
+        tensors: What computes the three arrays, if tau changes with time.
     """
 
     into_cell: np.ndarray
     from_cell: np.ndarray
     on_trace: np.ndarray | None = None
     in_cell: ufl.Form | None = None
+    tensors: tuple[CellTensors, ...] = ()
+
+    def updated(self) -> "FacetTerms":
+        """For the clocks' present values."""
+        if not self.tensors:
+            return self
+        into_cell, from_cell, on_trace = self.tensors
+        return FacetTerms(into_cell[:], from_cell[:], on_trace[:], self.in_cell, self.tensors)
 
 
 @dataclass(frozen=True)
@@ -130,15 +140,15 @@ class HDG(Family):
         ds = ufl.ds(problem.mesh)
         tau = self.stabilisation(problem)
 
-        def matrices(integrand: Expr) -> np.ndarray:
-            return CellTensors(integrand * ds, problem.mesh, spaces.max_quadrature)[:]
+        def tensors_of(integrand: Expr) -> CellTensors:
+            return CellTensors(integrand * ds, problem.mesh, spaces.max_quadrature)
 
-        return FacetTerms(
-            into_cell=matrices(inner(trace, dot(p, normal) - weighted(v, tau))),
-            from_cell=matrices(inner(dot(q, normal) + weighted(u, tau), mu)),
-            on_trace=matrices(inner(weighted(trace, tau), mu)),
-            in_cell=inner(weighted(u, tau), v) * ds,
-        )
+        into_cell = tensors_of(inner(trace, dot(p, normal) - weighted(v, tau)))
+        from_cell = tensors_of(inner(dot(q, normal) + weighted(u, tau), mu))
+        on_trace = tensors_of(inner(weighted(trace, tau), mu))
+        in_cell = inner(weighted(u, tau), v) * ds
+        kept = (into_cell, from_cell, on_trace) if has_clock(tau) else ()
+        return FacetTerms(into_cell[:], from_cell[:], on_trace[:], in_cell, kept)
 
     def flux_mismatch(
         self, problem: Problem, spaces: Spaces, u: Function, trace: np.ndarray
@@ -163,7 +173,8 @@ class HDG(Family):
         length = Constant(problem.geometry.length)
         diffusive = for_each_row(lambda a: energy(normal, a) / length, problem.diffusion.cellwise)
         velocities = [problem.terms.transport, problem.terms.law_velocity]
-        if all(vanishes(velocity, problem.geometry.cells) for velocity in velocities):
+        is_at_rest = all(vanishes(velocity, problem.geometry.cells) for velocity in velocities)
+        if is_at_rest and not any(map(has_clock, velocities)):
             return diffusive
         speed, law_speed = [dot(_on_facets(problem, velocity), normal) for velocity in velocities]
         if not problem.shape:

@@ -40,6 +40,7 @@ class Look:
 
     Attributes:
         squares: The squared estimator on each owned cell, by the name of its column.
+        eta, flux_norm: The estimator and the energy norm of the flux, or 0 if nothing flows.
         noise: The flux error that the round-off of u_h explains.
     """
 
@@ -60,6 +61,9 @@ class Look:
         self.eta = root_of_total(problem.comm, squares)
         self.flux_norm = root_of_total(problem.comm, self.indicators.flux_energy)
         self.noise = flux_noise(self.problem, solution.u)
+        if max(self.eta, self.flux_norm) <= self.noise:
+            self.eta = 0.0
+            self.flux_norm = 0.0
 
     @cached_property
     def field(self) -> Function:

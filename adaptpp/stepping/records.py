@@ -17,7 +17,7 @@ class Aim:
         accuracy: For the estimator on each mesh, relative to the norm of the flux.
         gain: That of the level before, over this one.
         flux_scale: The greatest norm of the flux at the reported times.
-        swings: Each component's greatest norm of u less its first mean.
+        swings: Each component's greatest norm of u less its first mean, up to the last report.
     """
 
     accuracy: float = FIRST_ACCURACY

@@ -27,36 +27,17 @@ from ..certify.goals.propagation import with_formulas_over_times
 from ..certify.goals.verdict import Assessment, goal_columns
 from ..certify.guide import Guide
 from ..data.ranges import Range
-from ..mesh.domain import Domain
 from ..strategy.level import Level, Stopwatch, goal_entries
-from ..strategy.stopping import OUT_OF_REACH, Verdict
+from ..strategy.start import Start
+from ..strategy.stopping import OUT_OF_REACH
 from . import comparing
 from .comparing import Estimate, column
-from .looks import Look
+from .march import Outcome
 from .records import Aim, Record
 from .steering import SteppedSeries, has_moving_meshes
 
 SPREAD = 10  # the most by which a mean is taken to vary, over the root mean square swing of u
 FINEST = 1e-11  # the accuracy below which no level is tried
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a level's steps ended.
-
-    Attributes:
-        look: That of the record's last row.
-        first: The mesh from which the level's were refined.
-        squares: If that mesh has served throughout, each cell's greatest squared indicator.
-    """
-
-    record: Record
-    before: Record | None
-    look: Look
-    first: Domain
-    squares: np.ndarray
-    interruption: Verdict | None
-    why_stalled: str
 
 
 @dataclass(frozen=True)
@@ -71,14 +52,15 @@ class Reporter:
     formulas: Formulas
 
     def level(
-        self, outcome: Outcome, history: list[Row], stopwatch: Stopwatch
+        self, outcome: Outcome, before: Record | None, start: Start, stopwatch: Stopwatch
     ) -> tuple[Level, Aim]:
         """The level, whose row joins the history, and the aim of the next. Collective."""
+        history = start.history
         record = outcome.record
         look = outcome.look
         problem = replace(look.problem, case=self.case)
         flux = comparing.flux_estimate(record, look.time)
-        goals = self._goal_estimates(outcome)
+        goals = self._goal_estimates(outcome, before)
         squares = look.squares[Column.ETA]
         aim = comparing.next_aim(record, flux, self._with_formulas(record, goals), self.options)
         if not has_moving_meshes(self.options):
@@ -87,7 +69,7 @@ class Reporter:
 
         columns = self._columns(record, flux, goals)
         assessments = {
-            name: self._assessment(name, estimate, outcome, squares, len(history))
+            name: self._assessment(name, estimate, outcome, squares, start)
             for name, estimate in goals.items()
         }
         whole = with_formulas_over_times(self.formulas, assessments, columns, history)
@@ -117,9 +99,9 @@ class Reporter:
             whole.columns,
             None,
             None,
-            first=outcome.first,
+            first=start.domain,
             why_not_refine=self._why_not_refine(record, aim),
-            interruption=outcome.interruption,
+            verdict=outcome.verdict,
             why_stalled=outcome.why_stalled,
         )
         level = Level(
@@ -137,7 +119,7 @@ class Reporter:
         )
         return level, aim
 
-    def _goal_estimates(self, outcome: Outcome) -> dict[str, Estimate]:
+    def _goal_estimates(self, outcome: Outcome, before: Record | None) -> dict[str, Estimate]:
         """It notes their changes in the record."""
         record = outcome.record
         look = outcome.look
@@ -145,10 +127,10 @@ class Reporter:
         swing = max(record.swings) / math.sqrt(volume)
         estimates = {}
         for name in self.goal_names:
-            changes = comparing.goal_changes(record, outcome.before, name)
+            changes = comparing.goal_changes(record, before, name)
             record.goal_changes[name] = changes.tolist()
             spread = SPREAD * swing if name in self.means else math.inf
-            estimates[name] = comparing.goal_estimate(record, outcome.before, name, spread)
+            estimates[name] = comparing.goal_estimate(record, before, name, spread)
         return estimates
 
     def _with_formulas(self, record: Record, goals: dict[str, Estimate]) -> list[Estimate]:
@@ -178,15 +160,15 @@ class Reporter:
         return columns | {Column.ETA: flux.errors}
 
     def _assessment(
-        self, name: str, estimate: Estimate, outcome: Outcome, squares: np.ndarray, number: int
+        self, name: str, estimate: Estimate, outcome: Outcome, squares: np.ndarray, start: Start
     ) -> Assessment:
-        """It has settled once two changes are known. `number` is that of the level."""
+        """It has settled once two changes are known."""
         record = outcome.record
         value = record.rows[-1][GoalColumns.of(name).value]
-        scope = scope_of(outcome.first)
+        scope = scope_of(start.domain)
         goal = GoalValue(value, float(estimate.errors[-1]), False, self.reason, scope)
         worst = GoalValue(estimate.size, float(estimate.errors.max()), False)
-        is_settled = number >= 2 and not outcome.interruption
+        is_settled = len(start.history) >= 2 and not outcome.verdict
         notes = GoalNotes.of(name)
         columns = goal_columns(name, goal) | {
             notes.settled: float(is_settled),
@@ -196,7 +178,7 @@ class Reporter:
         round_off = record.round_offs[name]
         return Assessment(
             goal=goal,
-            shares=squares * worst.error / (total(outcome.first.mesh.comm, squares) or 1),
+            shares=squares * worst.error / (total(start.domain.mesh.comm, squares) or 1),
             round_off=round_off,
             floor=round_off,
             columns=columns,

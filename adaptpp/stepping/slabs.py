@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from firedrake.petsc import garbage_cleanup
 
-from ..backend.parallel import largest, root_of_total, total
+from ..backend.numbers import has_clock
+from ..backend.parallel import largest, root_of_total, smallest, total
 from ..case.columns import Column
 from ..case.options import Options
 from ..mesh.domain import Domain
@@ -31,7 +32,12 @@ WASTEFUL = 0.65  # of the cells that were busy on a new mesh: if fewer are, it i
 MAX_ATTEMPTS = 30
 ATTEMPTS_IF_STALLED = 3
 SMALLEST = 1e-5  # times the accuracy and the domain's length: the size of the smallest cells
+NEGLIGIBLE = 1e-5  # of the flux that the swing of u would drive
+LEAST_SWING = 1e-2  # of that of the level before, while u is still near rest
 CLOSURE = 2.5  # about how many cells a mesh has for each that is needed
+
+AfterStep = Callable[[float, float, int], bool]
+"""Is told a step's end, its length and the number of cells. It returns whether to stop."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,6 @@ class Slabs:
     Args:
         first: The mesh from which all the others are refined.
         max_cells: The most that one of them may have, or None if the first serves throughout.
-        after_step: Is told each step's end, length and cells. It returns whether to stop.
         origin: Where to go on from, if not from the time 0.
     """
 
@@ -89,7 +94,6 @@ class Slabs:
         options: Options,
         aim: Aim,
         max_cells: float | None,
-        after_step: Callable[[float, float, int], bool],
         origin: Origin | None = None,
     ) -> None:
         self.timeline = timeline
@@ -97,7 +101,6 @@ class Slabs:
         self.options = options
         self.aim = aim
         self.max_cells = max_cells
-        self.after_step = after_step
         self._origin = origin
         self._last: Slab | None = None
         self._flux_scale = aim.flux_scale
@@ -108,10 +111,10 @@ class Slabs:
         self._is_new = True
         self._change_mesh([])
 
-    def next(self) -> Slab:
+    def next(self, after_step: AfterStep) -> Slab:
         """The slab after the last accepted one. Raises StalledError if it has no step at all."""
         self._prepare()
-        slab = self._stepped(self.timeline.next_milestone(self._start.time), MOVED)
+        slab = self._stepped(self.timeline.next_milestone(self._start.time), MOVED, after_step)
         needs: list[Need] = []
         for attempt in range(1, MAX_ATTEMPTS):
             if slab.error <= self.aim.accuracy or self.max_cells is None:
@@ -127,7 +130,7 @@ class Slabs:
                 end = self.timeline.next_milestone(self._start.time)
             del slab
             self._change_mesh(needs)
-            slab = self._stepped(end, MOVED_AGAIN)
+            slab = self._stepped(end, MOVED_AGAIN, after_step)
 
         is_limited = self._is_full and slab.error > self.aim.accuracy
         slab = replace(slab, is_limited=is_limited, has_new_mesh=self._is_new)
@@ -141,7 +144,7 @@ class Slabs:
         return slab
 
     def _prepare(self) -> None:
-        """Give back cells if many are idle, and bind coefficients that change with time again."""
+        """Give back cells if many are idle, and weigh the estimator with the present diffusion."""
         garbage_cleanup(self.first.mesh.comm)
         last = self._last
         if last is None:
@@ -152,7 +155,7 @@ class Slabs:
         is_refined = self._stages.problem.domain.cell_count > self.first.cell_count
         if self.max_cells and is_refined and busy < WASTEFUL * self._busy_when_new:
             self._change_mesh([])
-        elif self._stages.has_varying_form:
+        elif has_clock(self._stages.problem.equation.diffusion):
             self._stages = Stages(self.timeline, self._stages.problem.domain, self.options)
             self._start = replace(self._start, rate=None)
 
@@ -193,7 +196,7 @@ class Slabs:
             longest=self.timeline.end * tolerance ** (1 / ORDER) / 2,
             wanted=self._least_maturity * self.timeline.next_milestone(0.0) / 2,
             centre=total(comm, measures[:, None] * means) / total(comm, measures),
-            swings=np.array(self.aim.swings or [0.0] * means.shape[1]),
+            swings=LEAST_SWING * np.array(self.aim.swings or [0.0] * means.shape[1]),
         )
 
     @property
@@ -201,7 +204,7 @@ class Slabs:
         """Before it, no mesh could follow the layers that a jump leaves, and none is asked to."""
         return self.aim.accuracy**0.5 / 8
 
-    def _stepped(self, end: float, most_movement: float) -> Slab:
+    def _stepped(self, end: float, most_movement: float, after_step: AfterStep) -> Slab:
         """From the start up to `end`, or for as long as one mesh is likely to serve."""
         stages = self._stages
         timeline = self.timeline
@@ -225,10 +228,10 @@ class Slabs:
                 break
             steps += 1
             cells = stages.problem.domain.cell_count
-            self._must_stop = self.after_step(instant.time, stepper.last, cells)
+            self._must_stop = after_step(instant.time, stepper.last, cells)
             if self._must_stop:
                 break
-            if timeline.maturity(start.time, instant.time) < self._least_maturity:
+            if timeline.maturity(start.time, instant.time, stepper.upset) < self._least_maturity:
                 continue
             if slopes is None:
                 slopes = _slopes(stages, instant)
@@ -239,10 +242,10 @@ class Slabs:
             ):
                 break
         look = Look(stages, instant)
-        error, squares, need = self._judged(look, start.time)
+        error, squares, need = self._judged(look, start.time, stepper)
         return Slab(look, stepper, steps, error, squares, need, why_stalled)
 
-    def _judged(self, look: Look, start: float) -> tuple[float, np.ndarray, Need]:
+    def _judged(self, look: Look, start: float, stepper: Stepper) -> tuple[float, np.ndarray, Need]:
         """A slab's `error` and `need`.
 
         Soon after a jump, a cell counts less if diffusion crosses it before the next milestone.
@@ -252,12 +255,18 @@ class Slabs:
         remaining = max(self.timeline.next_milestone(start) - look.time, 1e-300)
         crossing = look.capacities.max(axis=1) * cells.diameters**2 / problem.diffusion.least
         weights = np.maximum(
-            np.minimum(crossing, remaining) / remaining, self.timeline.maturity(start, look.time)
+            np.minimum(crossing, remaining) / remaining,
+            self.timeline.maturity(start, look.time, stepper.upset),
         )
-        smallest = SMALLEST * self.aim.accuracy * problem.geometry.length
-        is_splittable = cells.diameters > smallest
+        least_size = SMALLEST * self.aim.accuracy * problem.geometry.length
+        is_splittable = cells.diameters > least_size
         squares = weights * look.squares[Column.ETA]
-        scale = max(self._flux_scale, look.flux_norm, look.noise / self.aim.accuracy, 1e-150)
+        # The flux that the swing of u would drive across the whole domain.
+        driven = stepper.swings.min() * smallest(problem.comm, problem.diffusion.least) ** 0.5
+        negligible = max(
+            NEGLIGIBLE * driven / problem.geometry.length, look.noise / self.aim.accuracy
+        )
+        scale = max(self._flux_scale, look.flux_norm, negligible, 1e-150)
         error = root_of_total(problem.comm, squares[is_splittable]) / scale
 
         order = look.post.nu.ufl_element().degree()

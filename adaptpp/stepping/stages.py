@@ -6,14 +6,13 @@ The forms, the kernels and the arrays are made once. The factorisation is kept w
 stays, and for a nonlinear form while Newton's method converges quickly with it.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import ufl
 
-from ..backend.numbers import Clock, Number, clocks_in, has_clock
+from ..backend.numbers import Clock, has_clock
 from ..backend.parallel import total
 from ..binding.bind import bind
 from ..case.exceptions import SolveError
@@ -33,7 +32,7 @@ from .timeline import Timeline
 from .varying import VaryingData
 
 MAX_CORRECTIONS = 25
-MAX_JACOBIANS = 4  # in one stage, before Newton's method is damped
+MAX_JACOBIANS = 4  # in one stage
 SLOW = 0.3  # a ratio of two corrections from which the Jacobian is taken again
 ROUND_OFF = 1e-13  # of the size of u
 NOISE = 1e-10  # a correction, relative to u, at which they may stop shrinking
@@ -59,12 +58,7 @@ class Stage:
 
 
 class Stages:
-    """It binds the case at the clocks' present values. All its methods are collective.
-
-    Attributes:
-        has_varying_form: Whether the plugin's coefficients change with the time. The estimator's
-            weights and HDG's upwinding are those of the moment of binding.
-    """
+    """It binds the case at the clocks' present values. All its methods are collective."""
 
     def __init__(self, timeline: Timeline, domain: Domain, options: Options) -> None:
         self.timeline = timeline
@@ -79,27 +73,33 @@ class Stages:
         self.data = VaryingData(coupling)
         self.storage = Storage(coupling.forms)
 
+        self._has_converged = False
         self._shift = Clock(0.0)
         integrands = [part.integrand() for part in coupling.forms.plugin.integrals()]
-        self.has_varying_form = any(map(has_clock, integrands)) or self.storage.varies
+        has_varying_form = any(map(has_clock, integrands)) or self.storage.varies
         (stored,) = self.storage.form.integrals()
         coupling.forms.add(ufl.Form([stored.reconstruct(self._shift * stored.integrand())]))
-        _freeze_stabilisation(coupling)
         self.system = System(coupling, Accuracy(options.solver), is_linear=self.storage.is_linear)
-        self._has_varying_jacobian = self.has_varying_form or self.data.changes_operator
+        self._has_varying_jacobian = has_varying_form or self.data.changes_operator
 
     @cached_property
     def goals(self) -> list[Functional]:
         return functionals(self.problem)
 
     def solve(
-        self, time: float, shift: float, known: np.ndarray, guess: State, tolerance: np.ndarray
+        self,
+        time: float,
+        shift: float,
+        known: np.ndarray,
+        guess: State,
+        tolerance: np.ndarray | None,
     ) -> Stage:
         """Raises SolveError if Newton's method fails.
 
         Args:
             known: The moments of the stored quantity that the earlier stages give.
             tolerance: For each component, the `norms` of a correction that ends the iteration.
+                None asks for the damped method of a steady case, which is slower and surer.
         """
         system = self.system
         self._prepare(time, shift, known)
@@ -150,6 +150,7 @@ class Stages:
         system = self.system
         self.timeline.set(time)
         self.data.update()
+        system.coupling.terms = system.coupling.terms.updated()
         if shift != float(self._shift) or (self._has_varying_jacobian and system.is_linear):
             self._shift.set(shift)
             system.forget_jacobian()
@@ -163,18 +164,19 @@ class Stages:
         sources = self.storage.amounts(self.spaces.by_node(coupling.data.load))
         return sources.sum(axis=0) - flows[self.problem.domain.exterior].sum(axis=0)
 
-    def _iterated(self, guess: State, tolerance: np.ndarray) -> tuple[State, State]:
+    def _iterated(self, guess: State, tolerance: np.ndarray | None) -> tuple[State, State]:
         """The solution, and the residual that it leaves."""
         system = self.system
         # A law that is nonlinear in q may be far off with a Jacobian from rest, and not show it.
-        if self.problem.traits.law_is_affine or system.linearisation is not None:
-            with suppress(SolveError):
-                return self._with_old_jacobian(guess, tolerance)
+        is_cold = not (self.problem.traits.law_is_affine or self._has_converged)
         try:
+            if tolerance is not None and not is_cold:
+                return self._with_old_jacobian(guess, tolerance)
             state = newton(system, guess.local).state
         except SolveError:
             system.forget_jacobian()
             raise
+        self._has_converged = True
         return state, system.residual(state)
 
     def _with_old_jacobian(self, state: State, tolerance: np.ndarray) -> tuple[State, State]:
@@ -204,16 +206,4 @@ class Stages:
                 return state, residual
             if is_slow:
                 system.forget_jacobian()
-        raise SolveError("the corrections do not shrink.")
-
-
-def _freeze_stabilisation(coupling: Coupling) -> None:
-    """HDG's other terms with tau are arrays already, and all must have the same."""
-    in_cell = coupling.terms.in_cell
-    if in_cell is None:
-        return
-    frozen: dict[Clock, Number] = {}
-    for part in in_cell.integrals():
-        frozen |= {clock: Number(float(clock)) for clock in clocks_in(part.integrand())}
-    if frozen:
-        coupling.terms = replace(coupling.terms, in_cell=ufl.replace(in_cell, frozen))
+        raise SolveError("Newton's method did not converge.")

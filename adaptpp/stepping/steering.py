@@ -24,13 +24,13 @@ class SteppedSeries(Series):
     Attributes:
         first: The mesh from which the level's were refined.
         why_not_refine: Why a more accurate level cannot be had, if it cannot.
-        interruption: The verdict on a level that was stopped from outside.
+        verdict: That on the run, if the level was cut short so that no other may follow.
         why_stalled: Why the steps ended before the last time, if they did.
     """
 
     first: Domain
     why_not_refine: str | None
-    interruption: Verdict | None
+    verdict: Verdict | None
     why_stalled: str
 
 
@@ -76,7 +76,7 @@ class SteppedStrategy(Strategy):
 
     def _following(self, level: Level, marks: Marks) -> Domain | Verdict:
         series = _series_of(level)
-        following = series.interruption or super()._following(level, marks)
+        following = series.verdict or super()._following(level, marks)
         if not series.why_stalled or not isinstance(following, Verdict):
             return following
         if following.status == "interrupted":

@@ -16,9 +16,14 @@ SAFETY = 0.8
 LEAST_GROWTH = 1.4  # that is worth a new factorisation
 MOST_GROWTH = 4.0
 MOST_SHRINKING = 0.2
+DAMPED_FROM = 3  # failures, before which a shorter step is the cheaper cure
 MAX_FAILURES = 12  # of Newton's method in a row
 ROUND_OFF = 1e-13  # of the size of u
 SHORTEST = 1e-14  # of the time at the step's end
+COLLAPSED = 1e-2  # a step, over an earlier one
+LONG_STEP = 1e-3  # of the time since the last jump
+TINY_STEP = 1e-7
+BLOWN_UP = 100  # the growth of u between the two
 
 
 @dataclass(frozen=True)
@@ -52,13 +57,14 @@ class StalledError(Exception):
 
 
 def take_step(
-    stages: Stages, start: Instant, length: float, end_time: float, allowed: np.ndarray
+    stages: Stages, start: Instant, length: float, end_time: float, allowed: np.ndarray | None
 ) -> Step:
     """Raises SolveError if a stage does. Collective.
 
     Args:
         end_time: The start's time plus the length, but for round-off.
-        allowed: The error that the step may have, far below which Newton's method ends.
+        allowed: The error that the step may have, far below which Newton's method ends. None
+            has that method damped, and run to its end.
     """
     timeline = stages.timeline
     first = start.rate
@@ -74,11 +80,12 @@ def take_step(
     state = start.state
     for number, row in enumerate(tableau.rows, start=1):
         time = start.time + length * (sum(row) + DIAGONAL)
-        tolerance = NEWTON_SHARE * allowed
+        share = NEWTON_SHARE
         if number == len(tableau.rows):
             time = end_time
             if end_time == timeline.next_milestone(start.time):
-                tolerance = 0 * allowed  # so that the reported u_h holds just what is stored
+                share = 0.0  # so that the reported u_h holds just what is stored
+        tolerance = None if allowed is None else share * allowed
         known = start.stored + length * np.tensordot(row, moments[:number], 1)
         stage = stages.solve(time, 1 / (DIAGONAL * length), known, state, tolerance)
         state = stage.state
@@ -104,6 +111,9 @@ class Stepper:
         centre: Each component's mean at the time 0.
         swings: Each component's greatest norm of u less the centre, so far.
         last: The length of the last step.
+        calm: The greatest swing while the steps were still long, by which a blow-up is known.
+        stride: The longest step since the last jump or upset.
+        upset: The last time at which the steps collapsed, as they do at a jump in a formula.
     """
 
     tolerance: float
@@ -112,17 +122,24 @@ class Stepper:
     centre: np.ndarray
     swings: np.ndarray
     last: float = 0.0
+    calm: float = math.inf
+    stride: float = 0.0
+    upset: float = 0.0
 
     def advance(self, stages: Stages, start: Instant, stop: float) -> Instant:
         """One step towards `stop`, retried shorter until it is good. Collective."""
         failures = 0
         while True:
             length, end_time = self._next_length(start.time, stop)
-            if length < SHORTEST * end_time and end_time < stop:
-                raise StalledError("no step is short enough, so the solution may blow up")
-            leniency = stages.timeline.maturity(start.time, end_time) ** -0.5
+            if end_time < stop:
+                self._require_progress(length / (end_time - stages.timeline.last_jump(start.time)))
+                if length < SHORTEST * end_time:
+                    raise StalledError("no step is short enough for the tolerance")
+            leniency = stages.timeline.maturity(start.time, end_time, self.upset) ** -0.5
             try:
-                allowed = self.tolerance * leniency * self._swings_with(stages, start)
+                allowed = None
+                if failures < DAMPED_FROM:
+                    allowed = self.tolerance * leniency * self._swings_with(stages, start)
                 step = take_step(stages, start, length, end_time, allowed)
             except SolveError as error:
                 failures += 1
@@ -139,7 +156,22 @@ class Stepper:
             if excess <= 1:
                 self.swings = swings
                 self.last = length
+                if end_time < stop and length < COLLAPSED * self.stride:
+                    self.upset = start.time
+                    self.stride = 0.0
+                self.stride = max(self.stride, length)
                 return step.end
+            # Leaving rest looks the same on any shorter step, so this one must give the scale.
+            self.swings = np.where(
+                (self.swings <= noise) & np.isfinite(swings), swings, self.swings
+            )
+
+    def _require_progress(self, share: float) -> None:
+        """`share` is the step's length over the time since the last jump."""
+        if share > LONG_STEP:
+            self.calm = float(self.swings.max()) or math.inf
+        elif share < TINY_STEP and self.swings.max() > BLOWN_UP * self.calm:
+            raise StalledError("the solution blows up")
 
     def _next_length(self, time: float, stop: float) -> tuple[float, float]:
         """That of equal steps to the stop, and the end of the first."""

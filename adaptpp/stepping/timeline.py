@@ -6,9 +6,10 @@ import numpy as np
 
 from ..backend.numbers import Clock
 from ..case.case import Case
-from ..case.schedules import Points, Steps
-from ..case.time import reported_times, scheduled_names
+from ..case.schedules import Points, Steps, TheTime
+from ..case.time import SAME_TIME, reported_times, scheduled_names
 from ..forms.expressions import ParameterValues, parameter_values, parse
+from .switches import switching_times
 
 
 class Timeline:
@@ -34,7 +35,7 @@ class Timeline:
                 values[name] = parse(str(given), name, values)(())
         self.case = replace(case, parameters=values)
 
-        jumps = [np.zeros(1)]
+        jumps = [np.zeros(1), switching_times(case, self.reported)]
         kinks = []
         for schedule in self._schedules.values():
             changes = schedule.changes()
@@ -53,11 +54,11 @@ class Timeline:
         """Give the clocks their values just before that time, as every stage lies after its step's
         start."""
         for clock, schedule in self._schedules.items():
-            clock.set(schedule.before(time))
+            clock.set(schedule.before(self._beside(time, schedule, -1)))
 
     def set_after(self, time: float) -> None:
         for clock, schedule in self._schedules.items():
-            clock.set(schedule.after(time))
+            clock.set(schedule.after(self._beside(time, schedule, 1)))
 
     def next_stop(self, time: float) -> float:
         """The first reported time or break of a schedule after it."""
@@ -71,10 +72,19 @@ class Timeline:
         """That of a schedule at or before this time. The time 0 counts as one."""
         return float(self._jumps[np.searchsorted(self._jumps, time, side="right") - 1])
 
-    def maturity(self, start: float, time: float) -> float:
+    def maturity(self, start: float, time: float, upset: float = 0.0) -> float:
         """How far a time after `start` is from the last jump to the next milestone, up to 1.
 
         Just after a jump the solution has thin layers, which diffusion soon forgets.
+
+        Args:
+            upset: The time of a jump that only the steps have found.
         """
-        jump = self.last_jump(start)
+        jump = max(self.last_jump(start), upset)
         return (time - jump) / (self.next_milestone(start) - jump)
+
+    def _beside(self, time: float, schedule: Points, side: int) -> float:
+        """A formula's switch must be on its side of a jump, whatever round-off does to it."""
+        if isinstance(schedule, TheTime) and self.last_jump(time) == time:
+            return time + side * SAME_TIME * time
+        return time

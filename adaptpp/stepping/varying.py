@@ -28,7 +28,7 @@ from ..binding.binder import Binder
 from ..binding.loads import Loads
 from ..binding.problem import Problem
 from ..solver.coupling import Coupling
-from ..solver.data import Data
+from ..solver.data import Data, integrate_data
 
 PARTS = ("load", "outflow", "values")
 
@@ -46,21 +46,24 @@ class VaryingData:
         self._first = coupling.data
         self._wells = _VaryingWells(coupling)
         transfers = [part.transfer for part in problem.conditions if part.transfer is not None]
-        self.changes_operator = any(map(has_clock, transfers))
-        self._has_varying_law = any(has_clock(law.law) for law in problem.boundary_laws)
+        has_varying_transfer = any(map(has_clock, transfers))
+        has_varying_law = any(has_clock(part.law) for part in problem.boundary_laws)
+        self.changes_operator = has_varying_transfer or has_varying_law
 
         factors = _Factors([problem.loads.volume, *(part.data for part in problem.conditions)])
         self._factors = factors.found
-        self._is_separable = factors.are_linear and not self.changes_operator
+        self._is_separable = factors.are_linear and not has_varying_transfer
         self._has_varying_source = has_clock(problem.loads.volume)
-        if self._factors and self._is_separable:
+        if not self._is_separable:
+            problem.geometry.kept_expressions = {}
+        elif self._factors:
             self._separate(factors.applied_to(problem))
 
     def update(self) -> None:
         """Give the coupling the data for the clocks' present values."""
         coupling = self.coupling
         data = self._first
-        if self._has_varying_law or not self._is_separable:
+        if not self._is_separable:
             data = self._integrated_again()
         elif self._factors:
             numbers = np.array([1.0, *(value_of(factor) for factor in self._factors)])
@@ -69,23 +72,24 @@ class VaryingData:
         coupling.data = self._wells.updated(data)
 
     def _integrated_again(self) -> Data:
-        coupling = self.coupling
-        problem = coupling.problem
+        problem = self.coupling.problem
         if not self._has_varying_source:
             problem = problem.derived(loads=Loads(ufl.zero(*problem.shape)))
-        other = coupling.for_problem(problem)
-        coupling.laws = other.laws
-        if self._has_varying_source:
-            return other.data
-        return replace(other.data, load=self._first.load)
+        data = self._integrated(problem)
+        return data if self._has_varying_source else replace(data, load=self._first.load)
+
+    def _integrated(self, problem: Problem) -> Data:
+        weight = self.coupling.forms.weight
+        data = integrate_data(problem, self.coupling.spaces, weight.test_factor)
+        return weight.for_plain_tests(data)
 
     def _separate(self, problem: Problem) -> None:
         """Integrate the data with all the factors at 0, and with each in turn at 1."""
-        rest = self.coupling.for_problem(problem).data
+        rest = self._integrated(problem)
         units = {name: [getattr(rest, name)] for name in PARTS}
         for stand_in in self._factors.values():
             stand_in.set(1.0)
-            data = self.coupling.for_problem(problem).data
+            data = self._integrated(problem)
             stand_in.set(0.0)
             for name, found in units.items():
                 found.append(getattr(data, name) - found[0])

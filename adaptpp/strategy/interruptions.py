@@ -19,6 +19,7 @@ class Interruptions:
         self.deadline = started + (options.wall_time or math.inf)
         self.level_started = time.monotonic()
         self.signalled = False
+        self.has_advanced = False
 
     def catching_signals(self) -> AbstractContextManager[None]:
         """With a checkpoint to resume from, a signal ends the run after the current level."""
@@ -39,8 +40,8 @@ class Interruptions:
         return self._verdict("the wall time") if is_late else None
 
     def by_deadline(self) -> Verdict | None:
-        """Between two time steps. Collective."""
-        is_late = anywhere(self.comm, time.monotonic() > self.deadline)
+        """Between two time steps, once the job has got further than the last. Collective."""
+        is_late = anywhere(self.comm, self.has_advanced and time.monotonic() > self.deadline)
         return self._verdict("the wall time") if is_late else None
 
     def _note_signal(self) -> None:
