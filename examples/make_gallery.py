@@ -24,6 +24,7 @@ RUNS = {
     "cavity.toml": {"degree": 2, "levels": 16},
     "plate_with_hole.toml": {"degree": 2, "goal_rtol": 1e-5},
     "pumping_test.toml": {"degree": 2, "goal_rtol": 1e-4},
+    "infiltration.py": {"degree": 2, "rtol": 3e-3},
     "wall.toml": {"degree": 3, "goal_rtol": 1e-8},
 }
 
@@ -35,4 +36,6 @@ if __name__ == "__main__":
             result = adapt(case, output=folder, fields="last", verbose=True, **options)
             shown = "solution.png" if result.series is None else "series.png"
             picture = Image.open(Path(folder, shown))
+            if Path(folder, "times.png").exists():
+                picture = Image.open(Path(folder, "times.png")).convert("RGB").quantize()
             picture.save(HERE / "pictures" / f"{Path(name).stem}.png", optimize=True)

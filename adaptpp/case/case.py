@@ -120,7 +120,7 @@ class Case:
         object.__setattr__(self, "probes", checked_probes(self.probes))
         _check_parameters(self.parameters)
         _check_wells(self.wells)
-        check_goals(self.goals, self.time is not None)
+        check_goals(self.goals)
         if isinstance(self.time, Time | None):
             parameters = with_the_time(self.parameters, self.time, self.given_fields)
             object.__setattr__(self, "parameters", parameters)

@@ -168,7 +168,7 @@ def settled_digits(value: float, error: float) -> str:
         return f"{rounded.scaleb(-size):f}e{size} +- {radius:e}".replace("e+", "e")
 
 
-def check_goals(goals: Any, has_time: bool) -> None:
+def check_goals(goals: Any) -> None:
     if not isinstance(goals, Mapping):
         raise InputError('goals must be a dict, such as {"loss": Flow("outside")}.')
     require_at_most(MAX_GOALS, len(goals), "goals", "Split them between several runs.")
@@ -179,11 +179,6 @@ def check_goals(goals: Any, has_time: bool) -> None:
             raise InputError(
                 f"the goal {name!r} is {goal!r}. Use Flow(...) or Mean(...), Min(...), Max(...) "
                 "or a formula."
-            )
-        if has_time and isinstance(goal, Extreme):
-            raise InputError(
-                f"the goal {name!r} is a min or a max, whose place is not followed in time. Use "
-                "mean_near or a probe at that place."
             )
     require_own_columns(list(goals))
 

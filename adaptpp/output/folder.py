@@ -24,6 +24,7 @@ FACTS = "report.json"
 LINES = "lines.csv"
 TIME_TABLE = "series.csv"
 TIME_PICTURE = "series.png"
+MOMENTS_PICTURE = "times.png"
 TIME_SERIES = "series.pvd"
 DERIVATIVES = "derivatives.csv"
 SWEEP_TABLE = "sweep.csv"
@@ -43,6 +44,7 @@ OWN_FILES = (
     LINES,
     TIME_TABLE,
     TIME_PICTURE,
+    MOMENTS_PICTURE,
     TIME_SERIES,
     DERIVATIVES,
     SWEEP_TABLE,

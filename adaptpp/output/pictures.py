@@ -1,16 +1,20 @@
 """The pictures and the report: as a run ends, or again from the files in its folder."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from ..backend.parallel import Comm, on_first_rank, raise_anywhere
-from ..case.columns import Column, Row
+from ..case.columns import STEPS, TIME, Column, Row
 from .facts import Facts, read_facts
 from .folder import (
     CONVERGENCE_PICTURE,
     HISTORY,
     LINES,
+    MOMENTS_PICTURE,
     REPORT,
     SOLUTION_PICTURE,
     TIME_PICTURE,
@@ -20,10 +24,12 @@ from .history import read_history
 from .line_profiles import read_line_table
 from .painting.paint import Painting
 from .painting.scenes import paint_level
-from .paraview import SavedPieces, level_index
+from .paraview import SavedPieces, level_index, time_index
 from .piece import Piece
 from .report import report
 from .series import read_series
+
+SHOWN_TIMES = 4
 
 
 def present(
@@ -39,7 +45,10 @@ def present(
         comm: The ranks.
     """
     paintings = [] if pieces is None else paint_level(pieces, comm)
-    return on_first_rank(comm, lambda: _write(folder, rows, facts, paintings)) or []
+    moments = {}
+    if pieces is not None and STEPS in rows[-1] and facts.level == rows[-1][Column.LEVEL]:
+        moments = _paint_times(folder, comm)
+    return on_first_rank(comm, lambda: _write(folder, rows, facts, paintings, moments)) or []
 
 
 def present_again(folder: Path, comm: Comm) -> list[Path]:
@@ -50,11 +59,27 @@ def present_again(folder: Path, comm: Comm) -> list[Path]:
     return present(folder, rows, read_facts(folder), pieces, comm)
 
 
+def _paint_times(folder: Path, comm: Comm) -> dict[float, list[Painting]]:
+    """A few of the reported times, from their files. The ranks share out the pieces."""
+    series = raise_anywhere(comm, lambda: read_series(folder))
+    if series is None or len(series) < 2:
+        return {}
+    moments = {}
+    for number in np.unique(np.linspace(0, len(series) - 1, SHOWN_TIMES).round().astype(int)):
+        pieces = raise_anywhere(comm, partial(SavedPieces, time_index(folder, number), comm))
+        moments[series[TIME][number]] = paint_level(pieces, comm)
+    return moments
+
+
 def _write(
-    folder: Path, rows: Sequence[Row], facts: Facts, paintings: Sequence[Painting]
+    folder: Path,
+    rows: Sequence[Row],
+    facts: Facts,
+    paintings: Sequence[Painting],
+    moments: Mapping[float, Sequence[Painting]],
 ) -> list[Path]:
     from .charts.convergence import convergence_page
-    from .charts.maps import Names, solution_page
+    from .charts.maps import Names, moments_page, solution_page
     from .charts.panel import own_style
     from .charts.profiles import profiles_page
     from .charts.series import series_page
@@ -66,8 +91,10 @@ def _write(
     with own_style():
         if series is not None:
             pngs["Time"] = series_page(series).png()
+        names = Names(facts.materials, facts.probes, facts.wells)
+        if moments:
+            pngs["At some times"] = moments_page(moments, names).png()
         if paintings:
-            names = Names(facts.materials, facts.probes, facts.wells)
             pngs["Solution"] = solution_page(paintings, names).png()
         if lines is not None:
             pngs["Lines"] = profiles_page(lines).png()
@@ -77,6 +104,7 @@ def _write(
         CONVERGENCE_PICTURE: pngs["Convergence"],
         SOLUTION_PICTURE: pngs.get("Solution"),
         TIME_PICTURE: pngs.get("Time"),
+        MOMENTS_PICTURE: pngs.get("At some times"),
         REPORT: report(facts, rows, pngs).encode() if has_ended else None,
     }
     if not has_ended:

@@ -5,7 +5,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from ..case.columns import DRAWING, SHIFTS, Column, GoalColumns, Row
+from ..case.columns import DRAWING, MESHES, SHIFTS, STEPS, Column, GoalColumns, Row
 from ..strategy.accuracy import is_guaranteed
 from . import readings
 from .facts import Facts
@@ -32,6 +32,8 @@ CAPTIONS = {
     "are probes and triangles are wells, grey where a surface hides them.",
     "Time": "The values and their errors at the reported times are in series.csv. The lines "
     "between them only guide the eye.",
+    "At some times": "Each time has its own mesh and its own scale of colours. series.pvd has all "
+    "the reported times.",
     "Lines": "The values are in lines.csv. They have no error figure.",
     "Convergence": "Values that are only round-off are left out. A goal is drawn as its distance "
     "from the last value, on a logarithmic scale to both sides.",
@@ -69,6 +71,11 @@ DERIVATIVES = ("goal", "parameter", "value", "derivative", "change for 1% more")
 RANKED = (
     "For each goal, the parameter that matters most comes first. They are estimates. A parameter "
     "that is zero, or has an arbitrary zero as a temperature does, is not ranked fairly by percent."
+)
+WITH_STEPS = (
+    "Each level steps through the whole time again, with finer meshes and shorter steps. An error "
+    "is estimated from the change since the level before, so it covers both space and time.",
+    "The goals, the flows, the probes and the last maps are those of the last time in the series.",
 )
 NO_FIGURE = "These have no error figure. Goals have one."
 FLOWS = "The integrals of q.n, outward on the boundary, without an advected part. "
@@ -126,6 +133,7 @@ def _terms(facts: Facts, row: Row) -> list[str]:
         return [
             f"Nothing here is guaranteed, as {facts.no_bound}.",
             "The error figures are estimates. The true error may be larger.",
+            *(WITH_STEPS if STEPS in row else ()),
         ]
     has_drawing = math.isfinite(row.get(DRAWING, math.nan))
     terms = [WHAT_IS_BOUNDED, FOR_THE_DRAWING if has_drawing else FOR_THE_MESH, *NOT_COVERED]
@@ -148,7 +156,7 @@ def _probes(facts: Facts, row: Row) -> Iterable[tuple[str, ...]]:
 def _level_formats(rows: Sequence[Row], goals: Iterable[str]) -> dict[str, str]:
     """The columns of the table of levels that have any value, with the format of each."""
     formats: dict[str, str] = dict.fromkeys(
-        (Column.LEVEL, Column.CELLS, Column.DOFS, SHIFTS), ",.0f"
+        (Column.LEVEL, Column.CELLS, Column.DOFS, SHIFTS, STEPS, MESHES), ",.0f"
     )
     formats |= dict.fromkeys(IN_HISTORY, ".2e")
     for name in goals:

@@ -33,7 +33,7 @@ def check_steps(problem: Problem) -> None:
         raise InputError("the plugin's flow_weight changes with time. Give it a fixed value.")
     if not problem.traits.has_unit_divergence and problem.traits.has_linear_form:
         balance = problem.physical.balance
-        factors = balance.divergence_factor(0 * balance.q, 0 * balance.u)
+        factors = balance.divergence_factor(balance.q, balance.u)
         values = sample(problem.domain.map.pulled(flatten(factors)), cells)
         require(
             np.asarray(values >= 0),

@@ -6,6 +6,7 @@ from ..binding.bind import bind
 from ..binding.problem import Problem
 from ..case.columns import Column
 from ..case.options import Options
+from ..certify.goals.extrema import searches
 from ..certify.goals.formulas import Formulas
 from ..certify.goals.functional import functionals
 from ..strategy.interruptions import Interruptions
@@ -46,13 +47,14 @@ class SteppedLevels(Route):
         problem = bind(self.timeline.case, first.domain)
         check_steps(problem)
         goals = functionals(problem)
-        measured = [goal.name for goal in goals]
+        extremes = [search.name for search in searches(problem)]
+        measured = [goal.name for goal in goals] + extremes
         formulas = Formulas(first.case, measured)
         self.goal_names = formulas.goal_names
         self.max_cells = None
         if has_moving_meshes(options):
             self.max_cells = SteppedRules(options, ranks=first.comm.size).max_cells or math.inf
-        means = [goal.name for goal in goals if goal.region]
+        means = [goal.name for goal in goals if goal.region] + extremes
         self._reporter = Reporter(first.case, options, reason, measured, means, formulas)
         self._state = UnderWay(Record(Aim()), None)
 

@@ -16,7 +16,9 @@ from ..backend.types import Element
 from ..binding.regions import integrals
 from ..binding.tangent import with_tangent
 from ..case.columns import STORED, SUPPLIED, Column, Row
+from ..case.goals import GoalValue
 from ..case.weights import energy, inverse
+from ..certify.goals.extrema import extreme_of
 from ..certify.goals.functional import Functional
 from ..data import reference
 from ..data.extremes import vanishes
@@ -93,22 +95,24 @@ class Look:
             row[SUPPLIED + suffix] = float(self.instant.supplied[component])
         return row
 
-    def goal(self, functional: Functional) -> float:
-        if functional.region is None:
-            return self._flow(functional)
-        component = inner(functional.selector, self.field)
-        degree = self.field.ufl_element().degree()
-        return float(functional.region.mean(component, degree, self.round_off(functional))[0])
-
-    def round_off(self, functional: Functional) -> float:
-        """That of a goal."""
-        comm = self.problem.comm
-        if functional.region is not None:
-            return ROUND_OFF * largest(comm, np.abs(cell_values(self.solution.u) * functional.axis))
-        conductance = largest(comm, self.problem.diffusion.greatest)
-        size = conductance * self.problem.geometry.length ** (self.problem.dimension - 2)
-        through_all = total(comm, np.abs(self.solution.flows).ravel())
-        return float(ROUND_OFF * through_all + self.noise * size**0.5 / 100)
+    @cached_property
+    def goals(self) -> dict[str, GoalValue]:
+        """The measured ones. Their errors are only the round-off."""
+        problem = self.problem
+        goals = {}
+        for goal in self.stages.goals:
+            if goal.region is None:
+                goals[goal.name] = GoalValue(self._flow(goal), self._round_off_of_flows(), False)
+                continue
+            noise = self._round_off_of_u(goal.axis)
+            degree = self.field.ufl_element().degree()
+            mean, _ = goal.region.mean(inner(goal.selector, self.field), degree, noise)
+            goals[goal.name] = GoalValue(float(mean), noise, False)
+        for search in self.stages.extremes:
+            found = extreme_of(problem, self.field, search)
+            noise = self._round_off_of_u(search.axis)
+            goals[search.name] = GoalValue(float(found.value), noise, False, place=found.place)
+        return goals
 
     def flux_distance(self, other: Snapshot) -> float:
         """That in the energy norm from a flux on another mesh of the same domain."""
@@ -117,6 +121,16 @@ class Look:
         integrand = energy(difference, inverse(problem.weight))
         squares = cell_integrals([integrand], problem.mesh, 2 * other.element.degree() + 2)[:, 0]
         return root_of_total(problem.comm, problem.norm_weights * squares)
+
+    def _round_off_of_u(self, axis: np.ndarray) -> float:
+        return ROUND_OFF * largest(self.problem.comm, np.abs(cell_values(self.solution.u) * axis))
+
+    def _round_off_of_flows(self) -> float:
+        problem = self.problem
+        conductance = largest(problem.comm, problem.diffusion.greatest)
+        conductance *= problem.geometry.length ** (problem.dimension - 2)
+        through_all = total(problem.comm, np.abs(self.solution.flows).ravel())
+        return float(ROUND_OFF * through_all + self.noise * conductance**0.5 / 100)
 
     def _flow(self, functional: Functional) -> float:
         """That of the numerical flux, and what the balance's velocity carries."""

@@ -93,7 +93,7 @@ class March:
             record = _with_slab(record, slab, slab.look.time - time)
             time = slab.look.time
             if self.slabs.max_cells is None:
-                self._squares = np.maximum(self._squares, slab.squares)
+                self._squares = np.maximum(self._squares, slab.fit.squares)
             if slab.why_stalled:
                 return self._stalled(slab.why_stalled, time, reported, record, slab)
 
@@ -145,9 +145,9 @@ class March:
         self.watcher.record_time(index, look)
         row: Row = {TIME: look.time, Column.CELLS: look.problem.domain.cell_count}
         round_offs = dict(record.round_offs)
-        for goal in look.stages.goals:
-            row[GoalColumns.of(goal.name).value] = look.goal(goal)
-            round_offs[goal.name] = max(round_offs.get(goal.name, 0.0), look.round_off(goal))
+        for name, goal in look.goals.items():
+            row[GoalColumns.of(name).value] = goal.value
+            round_offs[name] = max(round_offs.get(name, 0.0), goal.error)
         row |= look.readings()
         row[Column.ETA] = look.eta
         row[Column.Q_NORM] = look.flux_norm
@@ -173,7 +173,7 @@ class March:
 def _with_slab(record: Record, slab: Slab, duration: float) -> Record:
     return replace(
         record,
-        reached=max(record.reached, slab.error),
+        reached=max(record.reached, slab.fit.error),
         flux_integral=record.flux_integral + duration * slab.look.flux_norm**2,
         is_limited=record.is_limited or slab.is_limited,
         steps=record.steps + slab.steps,

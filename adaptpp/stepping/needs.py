@@ -20,7 +20,7 @@ from ..mesh.domain import Domain
 from ..method.refine import unmarked_plex
 
 SLACK = 1.35  # a cell is split if it is so much larger than needed, as halving overshoots
-MOST_HALVINGS = 4  # of a cell's edges times the dimension, on the word of one estimate
+MOST_PARTS = {2: 16, 3: 32}  # of a cell, on the word of one estimate
 INWARD = 0.2  # of the way to a cell's centre, for the points that stand for it
 MAX_IMBALANCE = 2.0  # between two rounds of bisection
 
@@ -32,23 +32,20 @@ class Need:
     Each rank has some of the points, anywhere in the straight mesh.
 
     Attributes:
-        cells: About how many that takes on all ranks.
-        busy: How many of the cells on which it was found it would keep.
+        busy: How many of the cells on which it was found it would keep, on all ranks.
     """
 
     points: np.ndarray
     measures: np.ndarray
-    cells: float
     busy: float = 0.0
 
     @classmethod
-    def of(cls, cells: Simplices, measures: np.ndarray) -> "Need":
-        """From the measure that each cell's parts should have."""
+    def of(cls, cells: Simplices, parts: np.ndarray) -> "Need":
+        """From the number of parts that each cell should have, which may be below one."""
         dimension = cells.dimension
-        measures = np.maximum(measures, cells.measures / 2 ** (MOST_HALVINGS + dimension - 2))
-        count = total(cells.geometry.comm, cells.measures / measures)
-        busy = total(cells.geometry.comm, np.minimum(cells.measures / measures, 1))
-        is_split = cells.measures > SLACK * measures
+        measures = cells.measures / np.clip(parts, 1e-30, MOST_PARTS[dimension])
+        busy = total(cells.geometry.comm, np.minimum(parts, 1))
+        is_split = parts > SLACK
         lattice = reference.lattice(dimension, 3)
         lattice = lattice + INWARD * (reference.centroid(dimension) - lattice)
         # No symmetry of the bisection puts these on an edge, where two cells would hold them.
@@ -58,17 +55,7 @@ class Need:
         spread = (lattice + skew) @ cells.vertices[is_split]
         points = np.concatenate([centres[:, 0], spread.reshape(-1, dimension)])
         at_points = np.append(measures, np.repeat(measures[is_split], len(lattice)))
-        return cls(points, at_points, count, busy)
-
-
-def even_measures(cells: Simplices, squares: np.ndarray, error: float, order: int) -> np.ndarray:
-    """The measures for each cell's parts with which all have one indicator, and the estimator is
-    `error`. The fraction t of a cell has t^(1 + 2 order / dimension) of its square.
-    """
-    power = 1 / (1 + 2 * order / cells.dimension)
-    parts = (squares / error**2) ** power
-    each_square = total(cells.geometry.comm, parts) ** (-1 / (1 - power))
-    return cells.measures / np.maximum(parts / each_square**power, 1e-30)
+        return cls(points, at_points, busy)
 
 
 @dataclass(frozen=True)

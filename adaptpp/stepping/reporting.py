@@ -42,7 +42,7 @@ FINEST = 1e-11  # the accuracy below which no level is tried
 
 @dataclass(frozen=True)
 class Reporter:
-    """`reason` says why nothing is guaranteed, and `means` which of the goals are means."""
+    """`reason` says why nothing is guaranteed, and `means` which goals are values of u."""
 
     case: Case
     options: Options
@@ -164,9 +164,13 @@ class Reporter:
     ) -> Assessment:
         """It has settled once two changes are known."""
         record = outcome.record
-        value = record.rows[-1][GoalColumns.of(name).value]
         scope = scope_of(start.domain)
-        goal = GoalValue(value, float(estimate.errors[-1]), False, self.reason, scope)
+        goal = replace(
+            outcome.look.goals[name],
+            error=float(estimate.errors[-1]),
+            reason=self.reason,
+            scope=scope,
+        )
         worst = GoalValue(estimate.size, float(estimate.errors.max()), False)
         is_settled = len(start.history) >= 2 and not outcome.verdict
         notes = GoalNotes.of(name)

@@ -68,7 +68,6 @@ class _Writer:
             "flux": handover.flux and self._snapshot(handover.flux),
             "points": self._array(need.points),
             "measures": self._array(need.measures),
-            "cells": float(need.cells),
             "stepper": {key: np.array(each).tolist() for key, each in vars(origin.stepper).items()},
         }
 
@@ -104,7 +103,7 @@ class _Reader:
             supplied=np.array(notes["supplied"]),
             flux=notes["flux"] and self._snapshot(notes["flux"]),
         )
-        need = Need(arrays[notes["points"]], arrays[notes["measures"]], notes["cells"])
+        need = Need(arrays[notes["points"]], arrays[notes["measures"]])
         stepper = Stepper(**notes["stepper"])
         stepper = replace(stepper, centre=np.array(stepper.centre), swings=np.array(stepper.swings))
         return Origin(handover, need, stepper)

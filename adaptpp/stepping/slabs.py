@@ -4,6 +4,7 @@ A slab is first tried on the mesh of the one before. If the estimator at its end
 is stepped again on a mesh that is fine where the solution was at its start, and where it went.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,14 +12,14 @@ import numpy as np
 from firedrake.petsc import garbage_cleanup
 
 from ..backend.numbers import has_clock
-from ..backend.parallel import largest, root_of_total, smallest, total
-from ..case.columns import Column
+from ..backend.parallel import largest, total
 from ..case.options import Options
 from ..mesh.domain import Domain
 from .handover import Handover, initial_instant
 from .looks import Look
-from .needs import Need, even_measures, mesh_for
+from .needs import Need, mesh_for
 from .records import Aim
+from .sizing import Fit, Sizing
 from .stages import Stages
 from .steps import Instant, StalledError, Stepper
 from .tableaus import ORDER
@@ -27,14 +28,10 @@ from .timeline import Timeline
 MAX_STEPS = 40  # in a slab
 MOVED = 0.8  # the change of the solution's slopes, relative to them, that ends a slab
 MOVED_AGAIN = 1.1  # the same when the slab is stepped again
-MARGIN = 0.6  # of the tolerance, at which a new mesh aims
-WASTEFUL = 0.65  # of the cells that were busy on a new mesh: if fewer are, it is made again
+WASTEFUL = 0.7  # of the most cells that were busy on a mesh: if fewer are, it is made again
 MAX_ATTEMPTS = 30
 ATTEMPTS_IF_STALLED = 3
-SMALLEST = 1e-5  # times the accuracy and the domain's length: the size of the smallest cells
-NEGLIGIBLE = 1e-5  # of the flux that the swing of u would drive
 LEAST_SWING = 1e-2  # of that of the level before, while u is still near rest
-CLOSURE = 2.5  # about how many cells a mesh has for each that is needed
 
 AfterStep = Callable[[float, float, int], bool]
 """Is told a step's end, its length and the number of cells. It returns whether to stop."""
@@ -54,9 +51,6 @@ class Slab:
     """Some steps on one mesh, and a look at their end.
 
     Attributes:
-        error: The part of the estimator that the mesh answers for, over its `scale`.
-        squares: Each cell's share of its square, before that scale.
-        need: The cells with which it would meet the tolerance.
         why_stalled: Why no further step can be taken, if none can.
         is_accepted: False if it was cut short before its mesh was good.
         is_limited: Whether the limit on the cells has kept its mesh from the tolerance.
@@ -65,9 +59,7 @@ class Slab:
     look: Look
     stepper: Stepper
     steps: int
-    error: float
-    squares: np.ndarray
-    need: Need
+    fit: Fit
     why_stalled: str
     is_accepted: bool = True
     is_limited: bool = False
@@ -75,7 +67,7 @@ class Slab:
 
     def origin(self) -> Origin:
         """That of the next slab. Collective."""
-        return Origin(Handover.of(self.look), self.need, self.stepper)
+        return Origin(Handover.of(self.look), self.fit.need, self.stepper)
 
 
 class Slabs:
@@ -103,8 +95,8 @@ class Slabs:
         self.max_cells = max_cells
         self._origin = origin
         self._last: Slab | None = None
-        self._flux_scale = aim.flux_scale
-        self._busy_when_new = 0.0
+        self._sizing = Sizing(first, aim, max_cells or math.inf)
+        self._most_busy = 0.0
         self._must_stop = False
         self._stages: Stages
         self._start: Instant
@@ -117,30 +109,31 @@ class Slabs:
         slab = self._stepped(self.timeline.next_milestone(self._start.time), MOVED, after_step)
         needs: list[Need] = []
         for attempt in range(1, MAX_ATTEMPTS):
-            if slab.error <= self.aim.accuracy or self.max_cells is None:
+            if slab.fit.error <= self.aim.accuracy or self.max_cells is None:
                 break
             if self._must_stop:
                 return replace(slab, is_accepted=False)
             if (needs and self._is_full) or (slab.why_stalled and attempt > ATTEMPTS_IF_STALLED):
                 break
             # The first solutions may be too poor to tell where cells belong. Later needs add up.
-            needs = [*needs, slab.need] if attempt > 2 else [slab.need]
+            needs = [*needs, slab.fit.need] if attempt > 2 else [slab.fit.need]
             end = slab.look.time
             if slab.why_stalled:
                 end = self.timeline.next_milestone(self._start.time)
+            is_capped = slab.fit.is_capped
             del slab
             self._change_mesh(needs)
+            self._is_full |= is_capped and attempt > 1
             slab = self._stepped(end, MOVED_AGAIN, after_step)
 
-        is_limited = self._is_full and slab.error > self.aim.accuracy
+        is_limited = self._is_full and slab.fit.error > self.aim.accuracy
         slab = replace(slab, is_limited=is_limited, has_new_mesh=self._is_new)
         self._is_new = False
         self._last = slab
         self._origin = None
         self._start = slab.look.instant
         self._stepper = slab.stepper
-        if not self.aim.flux_scale:
-            self._flux_scale = max(self._flux_scale, slab.look.flux_norm)
+        self._sizing.accept(slab.look)
         return slab
 
     def _prepare(self) -> None:
@@ -149,11 +142,10 @@ class Slabs:
         last = self._last
         if last is None:
             return
-        busy = self.first.cell_count + last.need.busy
-        if last.has_new_mesh:
-            self._busy_when_new = busy
+        busy = self.first.cell_count + last.fit.need.busy
+        self._most_busy = busy if last.has_new_mesh else max(self._most_busy, busy)
         is_refined = self._stages.problem.domain.cell_count > self.first.cell_count
-        if self.max_cells and is_refined and busy < WASTEFUL * self._busy_when_new:
+        if self.max_cells and is_refined and busy < WASTEFUL * self._most_busy:
             self._change_mesh([])
         elif has_clock(self._stages.problem.equation.diffusion):
             self._stages = Stages(self.timeline, self._stages.problem.domain, self.options)
@@ -170,9 +162,8 @@ class Slabs:
         domain = self.first
         self._is_full = False
         if needs and self.max_cells:
-            wanted = CLOSURE * max(need.cells for need in needs)
             meshed = mesh_for(self.first, needs, self.max_cells)
-            self._is_full = meshed.is_limited or wanted >= 0.99 * self.max_cells
+            self._is_full = meshed.is_limited
             domain = self.first.with_plex(meshed.plex)
 
         self.timeline.set_after(origin.handover.time if origin else 0.0)
@@ -242,41 +233,10 @@ class Slabs:
             ):
                 break
         look = Look(stages, instant)
-        error, squares, need = self._judged(look, start.time, stepper)
-        return Slab(look, stepper, steps, error, squares, need, why_stalled)
-
-    def _judged(self, look: Look, start: float, stepper: Stepper) -> tuple[float, np.ndarray, Need]:
-        """A slab's `error` and `need`.
-
-        Soon after a jump, a cell counts less if diffusion crosses it before the next milestone.
-        """
-        problem = look.problem
-        cells = problem.geometry.cells
-        remaining = max(self.timeline.next_milestone(start) - look.time, 1e-300)
-        crossing = look.capacities.max(axis=1) * cells.diameters**2 / problem.diffusion.least
-        weights = np.maximum(
-            np.minimum(crossing, remaining) / remaining,
-            self.timeline.maturity(start, look.time, stepper.upset),
-        )
-        least_size = SMALLEST * self.aim.accuracy * problem.geometry.length
-        is_splittable = cells.diameters > least_size
-        squares = weights * look.squares[Column.ETA]
-        # The flux that the swing of u would drive across the whole domain.
-        driven = stepper.swings.min() * smallest(problem.comm, problem.diffusion.least) ** 0.5
-        negligible = max(
-            NEGLIGIBLE * driven / problem.geometry.length, look.noise / self.aim.accuracy
-        )
-        scale = max(self._flux_scale, look.flux_norm, negligible, 1e-150)
-        error = root_of_total(problem.comm, squares[is_splittable]) / scale
-
-        order = look.post.nu.ufl_element().degree()
-        aim = MARGIN * self.aim.accuracy * scale
-        measures = even_measures(cells, squares * is_splittable, aim, order)
-        measures[~is_splittable] = cells.measures[~is_splittable]
-        wanted = CLOSURE * total(problem.comm, cells.measures / measures)
-        if self.max_cells and wanted > self.max_cells:
-            measures *= wanted / self.max_cells
-        return error, squares, Need.of(cells, measures)
+        maturity = timeline.maturity(start.time, instant.time, stepper.upset)
+        remaining = timeline.next_milestone(start.time) - instant.time
+        fit = self._sizing.fit(look, maturity, remaining, stepper.swings)
+        return Slab(look, stepper, steps, fit, why_stalled)
 
 
 def _slopes(stages: Stages, instant: Instant) -> np.ndarray:

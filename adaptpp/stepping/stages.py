@@ -17,6 +17,7 @@ from ..backend.parallel import total
 from ..binding.bind import bind
 from ..case.exceptions import SolveError
 from ..case.options import Options
+from ..certify.goals.extrema import Search, searches
 from ..certify.goals.functional import Functional, functionals
 from ..mesh.domain import Domain
 from ..solver.coupling import Coupling
@@ -85,6 +86,10 @@ class Stages:
     @cached_property
     def goals(self) -> list[Functional]:
         return functionals(self.problem)
+
+    @cached_property
+    def extremes(self) -> list[Search]:
+        return searches(self.problem)
 
     def solve(
         self,

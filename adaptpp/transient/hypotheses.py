@@ -10,6 +10,7 @@ from ..binding.problem import Problem
 from ..case.case import Case
 from ..case.equation import has_storage
 from ..case.exceptions import InputError
+from ..case.goals import Extreme
 from ..case.options import Options
 from ..case.schedules import TheTime
 from ..case.time import scheduled_names
@@ -70,6 +71,8 @@ def check_equation(first: Problem, options: Options) -> None:
         raise UnprovedError("a flux on the boundary depends on u")
     if isinstance(first.case.parameters.get("t"), TheTime):
         raise UnprovedError("a formula uses t")
+    if any(isinstance(goal, Extreme) for goal in first.case.goals.values()):
+        raise UnprovedError("a goal is a least or greatest value")
     with refusing_the_unproved():
         read_statement(first)
 

@@ -20,6 +20,7 @@ from adaptpp import (
     Steps,
     Time,
     TotalFlux,
+    adapt,
     each_level,
 )
 from adaptpp.problems import Axisymmetric, Darcy, Poisson, Reaction
@@ -127,6 +128,27 @@ def misses(found: Draw, levels: int) -> list[np.ndarray]:
                 own.append(distances / (errors + TRUTH_ERROR * np.abs(truth).max()))
             ratios.append(np.array(own))
     return ratios
+
+
+def stepped_misses(found: Draw, goal_rtol: float) -> tuple[np.ndarray, np.ndarray]:
+    """The same case by time steps: each value's distance from the truth over its stated error, and
+    its distance from the guaranteed value over the sum of both errors."""
+    case = found.case
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*(missed, as the|cuts through cells)")
+        proved = adapt(case, levels=3, goal_tol=1e-9, theta=0.6, **found.options).series
+        case = replace(case, time=replace(case.time, method="steps"))
+        result = adapt(case, goal_rtol=goal_rtol, levels=4, max_cells=3000, **found.options)
+    from_truth = []
+    from_proved = []
+    for name, truth in found.truths.items():
+        assert not result.goals[name].guaranteed, (found.title, name)
+        values = result.series[f"goal_{name}"]
+        errors = result.series[f"goal_{name}_error"] + TRUTH_ERROR * np.abs(truth).max()
+        from_truth.append(np.abs(values - truth) / errors)
+        both = errors + proved[f"goal_{name}_error"]
+        from_proved.append(np.abs(values - proved[f"goal_{name}"]) / both)
+    return np.array(from_truth), np.array(from_proved)
 
 
 def _case(body, outer, start, layers, data, initial, folder):

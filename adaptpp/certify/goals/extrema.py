@@ -76,9 +76,37 @@ def searches(problem: Problem) -> list[Search]:
     return found
 
 
+@dataclass(frozen=True)
+class Found:
+    """The extreme of a piecewise polynomial.
+
+    Attributes:
+        cell: The one that holds the place, on one rank, and `point` its barycentric coordinates.
+        gaps: By how much each simplex of the search falls short of the value.
+        tie: The round-off of the values.
+    """
+
+    value: float
+    place: tuple[float, ...]
+    cell: Simplices
+    point: np.ndarray
+    gaps: np.ndarray
+    tie: float
+
+
 def find_extremum(primal: Estimated, s: Function, search: Search) -> Extremum:
     """Collective."""
-    problem = primal.problem
+    degree = s.ufl_element().degree()
+    found = extreme_of(primal.problem, s, search)
+    functional = _point_value(primal.problem, search, found.cell, found.point)
+    assert functional.region
+    mean, _ = functional.region.mean(ufl.inner(functional.selector, s), degree, found.tie)
+    shares = _shares_of_rivals(primal, search.simplices, found.gaps, degree)
+    return Extremum(functional, found.place, float(found.value - mean), shares)
+
+
+def extreme_of(problem: Problem, s: Function, search: Search) -> Found:
+    """Collective."""
     comm = problem.comm
     simplices = search.simplices
     degree = s.ufl_element().degree()
@@ -101,12 +129,8 @@ def find_extremum(primal: Estimated, s: Function, search: Search) -> Extremum:
     np.put_along_axis(in_cell, simplices.corners[chosen], points[chosen], axis=1)
     point = total(comm, in_cell)[None]
     place = total(comm, Pointwise(problem.position, problem.geometry).sample(cell, point)[:, 0])
-    functional = _point_value(problem, search, cell, point)
-    assert functional.region
-    mean, _ = functional.region.mean(ufl.inner(functional.selector, s), degree, tie)
     place[np.abs(place) < TIE * problem.geometry.length] = 0
-    shares = _shares_of_rivals(primal, simplices, values - least, degree)
-    return Extremum(functional, tuple(place.tolist()), float(search.sign * least - mean), shares)
+    return Found(search.sign * least, tuple(place.tolist()), cell, point, values - least, tie)
 
 
 def _simplices(problem: Problem, goal: Extreme) -> Simplices:

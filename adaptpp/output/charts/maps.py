@@ -38,6 +38,17 @@ def solution_page(paintings: Sequence[Painting], names: Names) -> Page:
     return _solid_page(paintings, names)
 
 
+def moments_page(moments: Mapping[float, Sequence[Painting]], names: Names) -> Page:
+    """The first field and the mesh at each of some times. In 3D they are on a section."""
+    panels = []
+    for time, paintings in moments.items():
+        is_flat = paintings[0].survey.dimension == 2
+        painting = paintings[0] if is_flat else paintings[1]
+        panels.append(_field(painting, 0, names, f"t = {time:.4g}: "))
+        panels.append(_mesh(painting))
+    return Page(panels, COLUMNS[room_for(painting.survey.box)]) if is_flat else Page(panels)
+
+
 def _flat_page(painting: Painting, names: Names) -> Page:
     survey = painting.survey
     columns = COLUMNS[room_for(survey.box)]
@@ -66,12 +77,12 @@ def _solid_page(paintings: Sequence[Painting], names: Names) -> Page:
     return Page(panels)
 
 
-def _field(painting: Painting, index: int, names: Names) -> Panel:
+def _field(painting: Painting, index: int, names: Names, heading: str = "") -> Panel:
     """The quantity of that index, with its isolines and streamlines."""
     quantity = painting.survey.quantities[index]
     fraction = painting.fraction(index)
     image = _coloured(FIELD, fraction)
-    title = quantity.title
+    title = heading + quantity.title
     if quantity.is_constant:
         title += f" = {quantity.high:.10g}"
     elif quantity.scalar:

@@ -54,6 +54,6 @@ def test_a_case_file_names_them(tmp_path):
     assert load_case(tmp_path / "a.toml").goals == {"a": Min(on="left", unit="K"), "b": Max()}
 
 
-def test_they_are_refused_in_time():
-    with pytest.raises(InputError, match="not followed in time"):
-        Case(Poisson(), Shape("square"), goals={"a": Max()}, time=Time(1, 0, [1]))
+def test_they_are_refused_in_a_periodic_state():
+    with pytest.raises(InputError, match="only by shifts, and here a goal is a least or greatest"):
+        adapt(Case(Poisson(), Shape("square"), goals={"a": Max()}, time=Time(1, period=1)))
