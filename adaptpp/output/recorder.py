@@ -18,7 +18,7 @@ from ..strategy.start import Carried
 from ..strategy.strategy import Marks
 from . import checkpoint, folder
 from .facts import withdraw_report
-from .fingerprint import fingerprint
+from .fingerprint.whole import fingerprint
 from .history import as_csv, as_frame
 from .last_lines import last_lines
 from .level_piece import piece_of

@@ -13,7 +13,7 @@ from ..case.options import Options
 from ..strategy.accuracy import is_guaranteed
 from . import checkpoint, folder
 from .checkpoint import Progress
-from .fingerprint import CURVES, GOAL, MESHING, differences, is_enclosed
+from .fingerprint.entries import CURVES, GOAL, MESHING, differences, is_enclosed
 
 
 def saved_progress(options: Options, comm: Comm) -> Progress | None:

@@ -23,7 +23,8 @@ from adaptpp import (
     adapt,
 )
 from adaptpp.case.options import Options
-from adaptpp.output.fingerprint import differences, fingerprint
+from adaptpp.output.fingerprint.entries import differences
+from adaptpp.output.fingerprint.whole import fingerprint
 from adaptpp.problems import Axisymmetric, Poisson, Stokes
 from adaptpp.readers.cases import load_case
 from helpers import SQUARE, problem_on, rate

@@ -5,7 +5,8 @@ from ufl import div, dS, ds, dx, jump
 
 from adaptpp import Equation
 from adaptpp.case.options import Options
-from adaptpp.output.fingerprint import FACET_TERMS, differences, fingerprint
+from adaptpp.output.fingerprint.entries import FACET_TERMS, differences
+from adaptpp.output.fingerprint.whole import fingerprint
 from helpers import problem_on
 
 

@@ -12,17 +12,17 @@ import ufl
 from ufl.classes import Grad
 from ufl.core.expr import Expr
 
-from ..backend.local import piecewise_constant
-from ..backend.parallel import total
-from ..backend.symbolic import expand
-from ..binding.checks import require_finite
-from ..data import reference
-from ..data.curved import CurvedCells
-from ..data.enclosed import enclose_moments
-from ..data.pointwise import Pointwise
-from ..data.quadrature import integrate
-from ..data.simplices import Geometry, Simplices
-from ..forms.weak import WeakForm
+from ...backend.local import piecewise_constant
+from ...backend.parallel import total
+from ...backend.symbolic import expand
+from ...binding.checks import require_finite
+from ...data import reference
+from ...data.curved import CurvedCells
+from ...data.enclosed import enclose_moments
+from ...data.pointwise import Pointwise
+from ...data.quadrature import integrate
+from ...data.simplices import Geometry, Simplices
+from ...forms.weak import WeakForm
 
 RTOL = 1e-7
 WAVES = np.sqrt([[2, 3, 5], [70, 11, 130], [1700, 2900, 190]])
