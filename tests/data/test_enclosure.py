@@ -13,7 +13,8 @@ from adaptpp.data.pieces import Pieces
 from adaptpp.data.pointwise import Pointwise
 from adaptpp.data.terminals import Pixels
 from adaptpp.data.values import evaluate
-from adaptpp.forms.expressions import FUNCTIONS, parse
+from adaptpp.forms.expressions import parse
+from adaptpp.forms.translation import FUNCTIONS
 from adaptpp.readers.domains import load_domain
 
 SMALL, POSITIVE, ANY = "(1.9*x*y - 0.95)", "(0.01 + 3*x*x + y)", "(7*x - 4*y*y - 1)"

@@ -6,7 +6,8 @@ import pytest
 import sympy as sp
 
 from adaptpp.data.ranges import Range, range_of
-from adaptpp.forms.expressions import FUNCTIONS, in_symbols
+from adaptpp.forms.expressions import in_symbols
+from adaptpp.forms.translation import FUNCTIONS
 
 A, B = sp.symbols("a b", real=True)
 FORMULAS = {

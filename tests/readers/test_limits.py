@@ -12,7 +12,7 @@ from adaptpp import Case, Flow, InputError, MeshFile, Raster, Shape, Well
 from adaptpp.binding import binder
 from adaptpp.case import limits, lines, meshfile, options, shape
 from adaptpp.case.grids import records, sources
-from adaptpp.forms import expressions, syntax
+from adaptpp.forms import syntax, translation
 from adaptpp.mesh import arrays
 from adaptpp.problems import Poisson
 from adaptpp.readers import assembly, casefile, mesh_files
@@ -30,7 +30,7 @@ CONSTANTS = {
     "entries of a vector, or rows of a tensor": binder.MAX_ENTRIES,
     "characters of an expression": syntax.MAX_LENGTH,
     "nested brackets in an expression": syntax.MAX_BRACKETS,
-    "nested operations in an expression": expressions.MAX_DEPTH,
+    "nested operations in an expression": translation.MAX_DEPTH,
     "parameters": limits.MAX_PARAMETERS,
     "goals": limits.MAX_GOALS,
     "wells": limits.MAX_WELLS,

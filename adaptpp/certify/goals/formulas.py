@@ -13,8 +13,9 @@ from ...case.exceptions import InputError, listed, unknown
 from ...case.goals import formulas_of, owner_of, require_own_columns
 from ...case.time import schedules_in
 from ...data.ranges import Range, range_of
-from ...forms.expressions import CONSTANTS, FUNCTIONS, in_symbols, parameter_values
+from ...forms.expressions import in_symbols, parameter_values
 from ...forms.syntax import names_in, quoted
+from ...forms.translation import CONSTANTS, FUNCTIONS
 
 TIME = "t"
 
