@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import ufl
 
@@ -16,14 +17,17 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from round_cases import plugin_cases, round_case
 
-from adaptpp import Case, adapt
+from adaptpp import Case
+from adaptpp.case.options import Options
 from adaptpp.cli.check import expected_rates
-from helpers import rate
+from adaptpp.data.simplices import Simplices
+from adaptpp.loop import run
 
 # Each rate is from splitting one mesh. Two meshes by Gmsh would give a lower one, as curved cells
 # follow a radial solution better than straight ones, and the finer has a smaller share of them.
 LEVELS = {"annulus": 4, "fibre": 4, "shell": 3, "octant": 3}
 SOLIDS = ("shell", "octant")
+ERRORS = ("err_q_l2", "err_nu_l2")
 SLACK = 0.3
 SHARP = 1.5
 
@@ -38,29 +42,37 @@ def parts_of(name: str, case: Case, degree: int) -> Iterator[tuple[str, Case]]:
     yield f"{name}, the wave", replace(case, exact=lambda x: ufl.sin(2 * x[0] + x[2]))
 
 
+def mean_diameter(cells: Simplices, order: int) -> float:
+    """The mean to which an error of that order is proportional. The number of cells is no measure
+    of it, as splitting a tetrahedron makes its parts longer for their volume."""
+    return np.average(cells.diameters ** (2 * order), weights=cells.measures) ** (1 / (2 * order))
+
+
+def last_rate(errors: pd.Series, meshes: list[Simplices], order: int) -> float:
+    diameters = [mean_diameter(cells, order) for cells in meshes[-2:]]
+    return np.log(errors.iloc[-2] / errors.iloc[-1]) / np.log(diameters[0] / diameters[1])
+
+
 def study(name: str, title: str, case: Case, family: str, degree: int) -> bool:
-    levels = LEVELS.get(name, 3)
-    history = adapt(case, family=family, degree=degree, uniform=True, levels=levels).history
-    dimension = 3 if name in SOLIDS else 2
+    options = Options(family=family, degree=degree, uniform=True, levels=LEVELS.get(name, 3))
+    meshes = []
+    history = run(case, options, lambda level: meshes.append(level.problem.geometry.cells)).history
     expected = expected_rates(family, degree)
     if name in LEVELS and case.source == 0:
         expected["err_nu_l2"] = degree + 2
-    rates = {column: rate(history, column, dimension) for column in ("err_q_l2", "err_nu_l2")}
+    rates = {column: last_rate(history[column], meshes, expected[column]) for column in ERRORS}
+    passed = all(abs(found - expected[column]) < SLACK for column, found in rates.items())
     ratios = history["bound"] / history["err_q_l2"]
-    has_rates = all(abs(found - expected[column]) < SLACK for column, found in rates.items())
-    passed = has_rates and bound_holds(name, ratios)
+    passed &= (ratios.dropna() >= 1).all()
+    if name in LEVELS:  # some of the other plugins have no bound
+        passed &= ratios.notna().all()
+    if title in LEVELS:
+        passed &= ratios.iloc[-1] <= SHARP
     cells = [title, f"{family} {degree}", f"{history['cells'].iloc[-1]:,}"]
     cells += [f"{found:.2f} ({expected[column]})" for column, found in rates.items()]
     cells.append(", ".join(f"{ratio:.2f}".replace("nan", "none") for ratio in ratios))
     print(f"| {' | '.join(cells)} |{'' if passed else ' FAILED'}", flush=True)
-    return passed
-
-
-def bound_holds(name: str, ratios: pd.Series) -> bool:
-    """Some of the plugins on the annulus have no bound."""
-    if name not in LEVELS:
-        return bool((ratios.dropna() >= 1).all())
-    return bool((ratios >= 1).all() and ratios.iloc[-1] <= SHARP)
+    return bool(passed)
 
 
 def main(arguments: list[str], folder: str) -> bool:
