@@ -87,7 +87,7 @@ def markdown(docstring: str) -> str:
                 lines.append("")
             names = item[1].replace(", ", "`, `")
             lines.append(f"- `{names}`: {item[2]}")
-        elif line.startswith(" " * 8):
+        elif line.startswith(" " * 4):
             lines.append(f"  {line.strip()}")
         elif line not in ("Args:", "Attributes:"):
             lines.append(line)

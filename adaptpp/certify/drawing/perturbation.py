@@ -1,8 +1,8 @@
 """The drawn problem, pulled back to the meshed domain, as a small change of the meshed problem.
 
 It changes the bilinear form by da and the load by dl. At the reconstruction s that leaves the
-residual P(v) = dl(v) - da(s, v). All norms are those of the domain itself, and docs/bound.md
-derives the shares that follow.
+residual P(v) = dl(v) - da(s, v). All norms are those of the domain itself, and
+docs/curved-proof.md derives the shares that follow.
 """
 
 from dataclasses import dataclass

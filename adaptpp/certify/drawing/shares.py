@@ -1,4 +1,4 @@
-"""The drawing's share of the flux error and of a goal's half-width. See docs/bound.md."""
+"""The drawing's share of the flux error and of a goal's half-width. See docs/curved-proof.md."""
 
 import numpy as np
 
