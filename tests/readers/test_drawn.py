@@ -295,6 +295,13 @@ def test_a_checkpoint_knows_its_drawing(tmp_path):
     assert "mesh: shape 3" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.parametrize("time", [None, Time(1, 0, [1])])
+def test_a_drawing_cannot_use_the_time(time):
+    growing = Drawing([{"material": "a", "box": [[0, 0], ["1 + t", 1]]}])
+    with pytest.raises(InputError, match="a drawing cannot change with time"):
+        adapt(Case(Poisson(), growing, time=time))
+
+
 def test_a_drawing_cannot_follow_a_schedule():
     drawing = Drawing([{"material": "a", "box": [[0, 0], ["d", 1]]}])
     time = Time(capacity=1, initial=0, report=[1])

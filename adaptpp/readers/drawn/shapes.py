@@ -39,8 +39,14 @@ def constants_of(drawing: Drawing, parameters: Mapping[str, Any]) -> dict[str, f
     values = parameter_values(parameters)
     named = set()
     for title, text in drawing.formulas():
+        names = names_in(text, f"a number of {title}")
+        if "t" in names and "t" not in values:
+            raise InputError(
+                f"{title} uses t, and a drawing cannot change with time. Give it a fixed value, "
+                "or define a parameter t."
+            )
         _number(text, title, values)  # a misspelt name is refused here, among all the choices
-        named |= names_in(text, title)
+        named |= names
     return {name: value for name, value in values.items() if name in named}
 
 
