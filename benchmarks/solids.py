@@ -5,7 +5,6 @@ The arguments pick some of `cook`, `l`, `ring` and `sphere`, or `sphere:1` for o
 
 import sys
 import tempfile
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -106,7 +105,6 @@ STUDIES = {
 
 
 def main(arguments: list[str], folder: str) -> bool:
-    warnings.filterwarnings("ignore", "there is no guaranteed bound")
     passed = []
     for argument in arguments or STUDIES:
         name, _, chosen = argument.partition(":")

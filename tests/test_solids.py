@@ -32,7 +32,7 @@ from adaptpp.problems import Darcy, Elasticity, Stokes
 from adaptpp.solver import condensed
 from helpers import command, history_in, problem_on, rate
 
-pytestmark = pytest.mark.filterwarnings("ignore:there is no guaranteed bound")
+pytestmark = pytest.mark.filterwarnings("error:there is no guaranteed bound")
 
 SQUARE = Shape("square", 2)
 STEEL = Elasticity(2e11, 0.3)

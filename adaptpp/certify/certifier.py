@@ -82,6 +82,8 @@ class Certifier:
         self._reason = ""
         self._no_intervals = ""
         self._has_bounded = False
+        # A solid never has a bound, and the last lines say so.
+        self._warns = options.has_tolerance and not problem.layout.is_symmetric
         statement = None
         try:
             statement = read_statement(problem)
@@ -158,7 +160,7 @@ class Certifier:
             raise InputError(
                 f"there is no bound to mark on: {failure}. Use the estimator auto."
             ) from None
-        if marks_on_bound or self.options.has_tolerance:
+        if marks_on_bound or self._warns:
             warnings.warn(f"there is no guaranteed bound: {failure}.", stacklevel=1)
         return str(failure)
 
