@@ -39,6 +39,17 @@ def with_tangent(problem: Problem, q: Expr = None, u: Expr = None) -> Problem:
     return problem.with_pde(replace(physical.pde, diffusion=diffusion, tangent=diffusion.given))
 
 
+def stated_coefficient(problem: Problem) -> Diffusion:
+    """A, or the shear modulus of a linear solid whose fields have been averaged on some cells."""
+    law = problem.physical.balance.law
+    if not law.is_symmetric or law is problem.physical.law:
+        return problem.diffusion
+    compliance = 2 * law.resistance[1][1]
+    if not terms(compliance).isdisjoint(law.unknowns):
+        return problem.diffusion
+    return enclose_diffusion(1 / compliance, problem.geometry.cells)
+
+
 def _with_modulus_at_rest(problem: Problem, resistance: Expr) -> Problem:
     """The solve of a nonlinear solid needs the scale of its stresses before it has any."""
     physical = problem.physical
@@ -68,20 +79,9 @@ def _inverse(problem: Problem, resistance: Expr) -> Diffusion:
         values = _inverted_blocks(problem, resistance)
     diffusion = enclose_rows(piecewise_constant(problem.mesh, values), problem.geometry.cells)
     # A cell on which the coefficients are rough leaves as much of its flux uncertain as before.
-    stated = _stated_coefficient(problem)
+    stated = stated_coefficient(problem)
     certain = np.maximum(1 - mixing(stated), FLATTEST)
     return replace(diffusion, mean=(diffusion.mean.T / certain).T, rough=stated.rough)
-
-
-def _stated_coefficient(problem: Problem) -> Diffusion:
-    """A, or the shear modulus of a linear solid whose fields have been averaged on some cells."""
-    law = problem.balance.law
-    if not law.is_symmetric or law is problem.law:
-        return problem.diffusion
-    compliance = 2 * law.resistance[1][1]
-    if not terms(compliance).isdisjoint(law.unknowns):
-        return problem.diffusion
-    return enclose_diffusion(1 / compliance, problem.geometry.cells)
 
 
 def _inverted_blocks(problem: Problem, resistance: Expr) -> np.ndarray:

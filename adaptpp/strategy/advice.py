@@ -9,6 +9,7 @@ from ..backend.internals import cell_values
 from ..backend.parallel import anywhere, largest
 from ..binding.problem import Problem
 from ..binding.solids import advise_on_symmetry
+from ..binding.tangent import stated_coefficient
 from ..case.exceptions import warn
 from ..case.options import Options
 from ..case.shape import Shape
@@ -40,16 +41,17 @@ def advise(problem: Problem, options: Options) -> None:
 
 
 def _advise_on_cut_cells(problem: Problem) -> None:
-    diffusion = problem.diffusion
-    if not anywhere(problem.comm, diffusion.rough):
+    if not anywhere(problem.comm, problem.diffusion.rough):
         return
+    diffusion = stated_coefficient(problem)
     harmonic = cell_values(diffusion.cellwise)[:, 0]
     mean = diffusion.mean.reshape(harmonic.shape)
     is_mixed = (np.abs(mean) > CUT * np.abs(harmonic)).any(axis=1)
     may_jump, _ = roughness(diffusion.given, problem.geometry.cells, 0)
     if anywhere(problem.comm, is_mixed & may_jump):
+        name = "diffusion" if diffusion is problem.diffusion else "stiffness"
         warn(
-            "a jump in the diffusion cuts through cells, so the error falls slowly. Use a mesh "
+            f"a jump in the {name} cuts through cells, so the error falls slowly. Use a mesh "
             "that is fitted to it."
         )
 

@@ -8,7 +8,7 @@ from ufl import as_vector, div, dot, dx
 
 from adaptpp import Equation, Shape
 from adaptpp.case.options import Options
-from adaptpp.problems import AdvectionDiffusion, Poisson
+from adaptpp.problems import AdvectionDiffusion, Elasticity, Poisson
 from adaptpp.strategy.advice import advise
 from helpers import SQUARE, problem_on
 
@@ -42,3 +42,11 @@ def test_only_an_anisotropic_diffusion_is_called_so():
     layered = Poisson([[1, 0], [0, 1e-4]])
     assert "anisotropy" in advice_on(layered)
     assert advice_on(layered, flat) == advice_on(Poisson([[1, 0], [0, 2]]), flat) == ""
+
+
+@pytest.mark.parametrize(
+    ("plugin", "name"), [(Poisson, "diffusion"), (lambda k: Elasticity(young=k), "stiffness")]
+)
+def test_only_a_jump_inside_cells_is_named(plugin, name):
+    assert f"a jump in the {name} cuts" in advice_on(plugin("1 + 99 * (x > 0.3)"))
+    assert advice_on(plugin("1 + 99 * (x > 0.5)")) == advice_on(plugin("1 + x")) == ""
