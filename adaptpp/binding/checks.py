@@ -4,8 +4,8 @@ import numpy as np
 
 from ..backend.parallel import anywhere
 from ..case.exceptions import InputError
+from ..case.places import place
 from ..data.simplices import Simplices
-from ..mesh.arrays import place
 
 
 def require(holds: np.ndarray, simplices: Simplices, fault: str, cure: str) -> None:

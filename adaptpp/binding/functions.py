@@ -8,8 +8,8 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from ..case.exceptions import InputError
+from ..case.places import place
 from ..data.transfer import OutsideError, Snapshot
-from ..mesh.arrays import place
 from ..mesh.domain import Domain
 
 

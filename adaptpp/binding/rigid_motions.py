@@ -18,10 +18,10 @@ from ..backend.algebra import terms
 from ..backend.numbers import Number, numbers
 from ..backend.parallel import largest, total
 from ..backend.symbolic import flatten
+from ..case.places import place
 from ..data.intervals import EPSILON
 from ..data.sampling import sample
 from ..data.simplices import Simplices
-from ..mesh.arrays import place
 from .boundary_law import BoundaryLaw
 from .conditions import BoundaryPart
 from .free_constant import fixes_level, ignores_level

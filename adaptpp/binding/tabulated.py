@@ -7,8 +7,8 @@ from ..backend.local import piecewise_constant
 from ..backend.parallel import anywhere
 from ..case.exceptions import InputError, unknown, warn
 from ..case.fields import CellData, Raster
+from ..case.places import place
 from ..data.terminals import Pixels
-from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from ..mesh.measures import extent, straight_pieces
 from .checks import require

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..backend.types import Plex
 from ..case.exceptions import InputError
+from ..case.places import place
 from ..data import bernstein
 from ..data.curved import CurvedCells
 from ..data.simplices import simplex_diameters
-from .arrays import place
 from .celldata import BASE
 from .plexes import set_label
 

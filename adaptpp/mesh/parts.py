@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..backend.internals import global_dofs
-from .arrays import place
+from ..case.places import place
 from .domain import Domain
 
 

@@ -14,9 +14,9 @@ from firedrake.petsc import PETSc
 from ..backend.parallel import Comm
 from ..case.columns import Column
 from ..case.options import Options
+from ..case.places import place
 from ..case.probes import by_name
 from ..mesh import measures
-from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from ..strategy.level import Level
 from ..strategy.stopping import Ending

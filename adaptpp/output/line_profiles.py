@@ -12,8 +12,8 @@ import pandas as pd
 from ..backend.parallel import anywhere
 from ..case.exceptions import InputError
 from ..case.lines import DEFAULT_POINTS
+from ..case.places import place
 from ..data.locate import cells_containing
-from ..mesh.arrays import place
 from ..mesh.domain import Domain
 from .piece import Piece
 

@@ -12,7 +12,8 @@ import numpy as np
 from ..backend.parallel import total
 from ..case.case import Case
 from ..case.fields import CellData, Raster
-from ..mesh.arrays import Model, place
+from ..case.places import place
+from ..mesh.arrays import Model
 from ..mesh.domain import Domain
 from ..mesh.measures import extent, measures
 from ..mesh.parts import connected_parts

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..case.exceptions import InputError, warn
+from ..case.places import place
 from ..data.simplices import determinants
-from ..mesh.arrays import Connections, place
+from ..mesh.arrays import Connections
 
 NEAR = 1e-3
 """A point touches a facet if it is this near, as a share of the height of the facet's cell."""

@@ -5,9 +5,10 @@ from itertools import combinations
 import numpy as np
 
 from ..case.exceptions import InputError, warn
+from ..case.places import place
 from ..data import bernstein
 from ..data.simplices import facet_corners, simplex_diameters
-from ..mesh.arrays import Connections, distinct, place
+from ..mesh.arrays import Connections, distinct
 from ..mesh.curving import is_bent, noise, shifts_of
 from .contents import CURVED, SIMPLICES, Block, Contents, check_nodes
 

@@ -12,13 +12,13 @@ from ..binding.solids import advise_on_symmetry
 from ..binding.tangent import stated_coefficient
 from ..case.exceptions import warn
 from ..case.options import Options
+from ..case.places import place
 from ..case.shape import Shape
 from ..case.weights import has_rows
 from ..data import reference
 from ..data.extremes import roughness
 from ..data.pointwise import Pointwise
 from ..data.simplices import Simplices
-from ..mesh.arrays import place
 from ..mesh.polygons import faceted_curve
 
 CUT = 1.01  # the mean of A in a cell over its harmonic mean

@@ -5,8 +5,8 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...case.places import place
 from ...data.simplices import simplex_diameters, simplex_measures
-from ...mesh.arrays import place
 
 NARROW = 2e-3  # of the model's size
 UNRESOLVED = 0.2  # of a facet's width

@@ -13,9 +13,8 @@ import numpy as np
 from ...case.exceptions import InputError, listed, warn
 from ...case.figures import Corners, Figure, circle
 from ...case.meshfile import MeshFile
-from ...case.places import is_number
+from ...case.places import is_number, place
 from ...case.text import plain_text
-from ...mesh.arrays import place
 from .sketch import Sketch, read_bytes, warn_of_unused
 
 UNNAMED = "domain"

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ...case.exceptions import InputError
 from ...case.figures import Corners
-from ...mesh.arrays import place
+from ...case.places import place
 from ..cad.arcs import flattened
 
 ROUND_OFF = 1e-12  # of an outline's size
