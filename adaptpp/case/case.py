@@ -129,11 +129,17 @@ class Case:
             raise InputError("exact_flux is given without exact. Give both.")
 
     @property
+    def conditions(self) -> list[Condition]:
+        """Those of all the tags and components."""
+        found: list[Condition] = []
+        for given in (self.boundary or {}).values():
+            found += _as_list(given)
+        return found
+
+    @property
     def given_fields(self) -> list[Field]:
         """Those of the equation, the conditions, the loads and the time, as the user gave them."""
-        holders: list[Any] = [self.equation]
-        for given in (self.boundary or {}).values():
-            holders += given if isinstance(given, list | tuple) else [given]
+        holders: list[Any] = [self.equation, *self.conditions]
         found = [getattr(holder, each.name) for holder in holders for each in fields(holder)]
         found += [self.source, self.exact, self.exact_flux]
         found += [well.rate for well in self.wells.values()]
@@ -142,13 +148,18 @@ class Case:
         return found
 
 
+def _as_list(given: Any) -> list[Any]:
+    """A tag has one condition, or one for each component."""
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
 def _check_boundary(boundary: Any) -> None:
     if boundary is None:
         return
     if not isinstance(boundary, Mapping):
         raise InputError('boundary must be a dict, such as {"*": Dirichlet(0)}.')
     for tag, given in boundary.items():
-        conditions = given if isinstance(given, list | tuple) else [given]
+        conditions = _as_list(given)
         if not conditions or not all(isinstance(condition, Condition) for condition in conditions):
             raise InputError(
                 f"boundary {tag!r} is {given!r}. Use Dirichlet(...), Flux(...), Robin(...), "

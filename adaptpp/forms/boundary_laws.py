@@ -20,11 +20,7 @@ NAME_OF_U = re.compile(r"u([xyz]|[1-9]\d*)?")
 
 def has_boundary_law(case: Case) -> bool:
     """Whether some flux on the boundary is written in terms of u, be it linearly."""
-    for given in (case.boundary or {}).values():
-        conditions = given if isinstance(given, list | tuple) else [given]
-        if any(is_law(condition, case.parameters) for condition in conditions):
-            return True
-    return False
+    return any(is_law(condition, case.parameters) for condition in case.conditions)
 
 
 def is_law(condition: Any, parameters: Container[str]) -> bool:

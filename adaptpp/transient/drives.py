@@ -8,10 +8,10 @@ from ..case.case import Case, Condition, Robin
 from ..case.fields import Field
 from ..case.goals import formulas_of
 from ..case.schedules import Cosine
-from ..case.time import reported_times, scheduled_names, schedules_in
+from ..case.time import reported_times, scheduled_names, schedules_in, texts_in
 from ..forms.expressions import parameter_values, parse
 from ..forms.syntax import names_in
-from .formulas import formulas_in, rate_of, with_numbers
+from .formulas import rate_of, with_numbers
 from .hypotheses import UnprovedError
 
 
@@ -108,6 +108,7 @@ class Drives:
             if isinstance(condition, Robin):
                 fixed[f"h of boundary {tag!r}"] = condition.h
         for title, field in fixed.items():
-            for formula in formulas_in(field):
-                for name in sorted(names_in(formula, title) & set(self._scheduled))[:1]:
-                    raise UnprovedError(f"{title} follows the schedule {name}")
+            for formula in texts_in(field):
+                followed = names_in(formula, title) & set(self._scheduled)
+                if followed:
+                    raise UnprovedError(f"{title} follows the schedule {min(followed)}")

@@ -1,7 +1,7 @@
 """Fields that are linear in the scheduled parameters, taken apart by their formulas' syntax."""
 
 import ast
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,6 @@ from ..forms.syntax import names_in, quoted, syntax_tree
 from .hypotheses import UnprovedError
 
 CHOICES = ("conditional", "where")
-
-
-def formulas_in(field: Field) -> Iterator[str]:
-    if isinstance(field, str):
-        yield field
-    elif isinstance(field, Mapping):
-        yield from formulas_in(list(field.values()))
-    elif isinstance(field, list | tuple):
-        for part in field:
-            yield from formulas_in(part)
 
 
 def with_numbers(field: Field, values: Mapping[str, float]) -> Field:

@@ -57,8 +57,9 @@ def check_case(case: Case, options: Options) -> None:
         raise InputError(f"a case with time has no {options.estimator}. Use the estimator auto.")
     if case.exact is not None:
         raise InputError("exact is a steady solution, and the case has [time]. Remove one.")
-    for name in sorted(set(script_constants(case)) & set(scheduled_names(case.parameters)))[:1]:
-        raise InputError(f"the mesh follows the schedule {name}. Give it a fixed value.")
+    followed = set(script_constants(case)) & set(scheduled_names(case.parameters))
+    if followed:
+        raise InputError(f"the mesh follows the schedule {min(followed)}. Give it a fixed value.")
 
 
 def check_equation(first: Problem, options: Options) -> None:

@@ -15,7 +15,7 @@ from ...binding.boundary_law import laws_among
 from ...data.extremes import extremes
 from ...data.terminals import Pixels
 from ..drawing.motion import Motion
-from ..drawing.perturbation import Perturbation, perturbation
+from ..drawing.perturbation import TOO_FAR, Perturbation, perturbation
 from ..failure import NoBoundError
 from .proof import MonotoneBound
 
@@ -32,7 +32,7 @@ def drawing_share(proved: MonotoneBound, motion: Motion) -> float:
     relative = change.relative + largest(comm, change.motion.measure_changes) * _weight(proved)
     energy = 1 - 2 * bound.deficit - 3 * relative
     if not energy > LEAST_ENERGY:
-        raise NoBoundError("it is too far from the mesh for these coefficients")
+        raise NoBoundError(TOO_FAR)
 
     mismatch = root_of_total(comm, bound.mismatch) + root_of_total(comm, change.fluxes**2)
     residual = root_of_total(comm, bound.residual) * np.sqrt(1 - 2 * bound.deficit)
