@@ -25,7 +25,7 @@ from .output.series import series_frame
 from .output.tables import convergence_table
 from .strategy.level import Level
 from .strategy.messages import ending_of
-from .strategy.stopping import Verdict
+from .strategy.stopping import Halt
 
 
 @dataclass(frozen=True)
@@ -137,8 +137,8 @@ def result_of(level: Level, options: Options, first_mesh: str) -> Result:
     domain = level.problem.domain
     ending = level.ending
     if ending is None:
-        verdict = Verdict("running", f"Level {level.row[Column.LEVEL]} is solved")
-        ending = ending_of(verdict, level.history, options, level.remarks)
+        halt = Halt("running", f"Level {level.row[Column.LEVEL]} is solved")
+        ending = ending_of(halt, level.history, options, level.remarks)
 
     mesh = domain.mesh
     q = level.solution.q

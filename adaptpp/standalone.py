@@ -65,11 +65,11 @@ def estimate(
     """
     problem = _problem(q_h, u_h, diffusion, boundary)
     post = postprocessing.postprocess(q_h, u_h, problem)
-    squares = estimating.estimate(problem, Solution(q_h, u_h), post)
+    indicators = estimating.estimate(problem, Solution(q_h, u_h), post)
     return Estimate(
-        eta=root_of_total(problem.comm, squares.eta),
-        eta_tilde=root_of_total(problem.comm, squares.eta_tilde),
-        indicators=piecewise_constant(problem.mesh, np.sqrt(squares.eta), "eta"),
+        eta=root_of_total(problem.comm, indicators.eta_squares),
+        eta_tilde=root_of_total(problem.comm, indicators.eta_tilde_squares),
+        indicators=piecewise_constant(problem.mesh, np.sqrt(indicators.eta_squares), "eta"),
     )
 
 

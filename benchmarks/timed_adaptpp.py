@@ -57,10 +57,10 @@ def level(
     certifier.bound(Estimated(problem, solution, post, indicators, missed))
     watch.lap("bound")
     if last != "bound":
-        marked = mark(indicators.eta, 0.5, COMM_WORLD)
+        marked = mark(indicators.eta_squares, 0.5, COMM_WORLD)
         result["next_cells"] = domain.with_plex(refine(marked_plex(domain, marked))).cell_count
         watch.lap("refine")
-    result["eta"] = root_of_total(COMM_WORLD, indicators.eta)
+    result["eta"] = root_of_total(COMM_WORLD, indicators.eta_squares)
     result["cells"] = domain.cell_count
     result["dofs"] = int(solution.q.function_space().dim() + solution.u.function_space().dim())
     result["iterations"] = solution.iterations

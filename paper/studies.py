@@ -33,9 +33,11 @@ def local_efficiency(level: Level) -> dict[str, float]:
     strong = np.sqrt(errors.grad_nu + indicators.jumps) + np.sqrt(errors.q_l2)
     # Where the error is at round-off, as far from the advection layers, so is the ratio.
     resolved = strong > 1e-10 * level.row["q_norm"]
+    eta_tilde = np.sqrt(indicators.eta_tilde_squares[resolved])
+    eta = np.sqrt(indicators.eta_squares[resolved])
     return {
-        "local_eta_tilde": largest(comm, np.sqrt(indicators.eta_tilde[resolved]) / weak[resolved]),
-        "local_eta": largest(comm, np.sqrt(indicators.eta[resolved]) / strong[resolved]),
+        "local_eta_tilde": largest(comm, eta_tilde / weak[resolved]),
+        "local_eta": largest(comm, eta / strong[resolved]),
     }
 
 

@@ -6,7 +6,7 @@ from ufl.core.expr import Expr
 
 from ..backend.symbolic import gradient
 from ..case.case import Case
-from ..case.equation import Equation, words
+from ..case.equation import Equation, choices_of
 from ..case.exceptions import InputError
 from ..case.weights import weighted
 from ..mesh.domain import Domain
@@ -79,7 +79,7 @@ def _physical_problem(case: Case, binder: Binder) -> Problem:
 def _in_ufl(equation: Equation, binder: Binder) -> Equation:
     """The plugin with its fields bound. Its switches and words, and fields that are None, stay."""
     bound = {"diffusion": binder.diffusion(equation.diffusion, equation.components)}
-    others = ("diffusion", "components", *words(equation))
+    others = ("diffusion", "components", *choices_of(equation))
     for field in fields(equation):
         value = getattr(equation, field.name)
         if field.name not in others and not isinstance(value, bool | None):

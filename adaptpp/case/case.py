@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
 from typing import Any
 
-from .equation import Equation, check_words
+from .equation import Equation, check_choices
 from .exceptions import InputError
 from .fields import Field
 from .forces import Pressure, Traction
@@ -115,7 +115,7 @@ class Case:
             raise InputError(
                 f"a case needs an instance of an Equation, such as Poisson(), not {self.equation}."
             )
-        check_words(self.equation)
+        check_choices(self.equation)
         _check_boundary(self.boundary)
         object.__setattr__(self, "probes", checked_probes(self.probes))
         _check_parameters(self.parameters)

@@ -66,7 +66,7 @@ def is_symmetric(equation: Equation) -> bool:
     return bool(equation.vector) and not is_field and equation.symmetric is True
 
 
-def words(plugin: Equation | type[Equation]) -> dict[str, tuple[str, ...]]:
+def choices_of(plugin: Equation | type[Equation]) -> dict[str, tuple[str, ...]]:
     """The choices of each field that is annotated as a Literal of words. It is no formula."""
     found = {}
     for field in fields(plugin):
@@ -76,8 +76,8 @@ def words(plugin: Equation | type[Equation]) -> dict[str, tuple[str, ...]]:
     return found
 
 
-def check_words(equation: Equation) -> None:
-    for name, choices in words(equation).items():
+def check_choices(equation: Equation) -> None:
+    for name, choices in choices_of(equation).items():
         if getattr(equation, name) not in choices:
             raise unknown(name, getattr(equation, name), choices)
 

@@ -25,7 +25,7 @@ class Estimated:
     @property
     def squares(self) -> np.ndarray:
         """The estimate of the squared flux error on each cell."""
-        return self.indicators.eta + self.oscillation.squares
+        return self.indicators.eta_squares + self.oscillation.squares
 
 
 def estimate_solution(problem: Problem, solution: Solution) -> Estimated:

@@ -77,7 +77,7 @@ def bound_at(
     """`prove`, for an s from `potential_for`."""
     comm = statement.comm
     q = estimated.solution.q
-    estimate = root_of_total(comm, estimated.indicators.eta)
+    estimate = root_of_total(comm, estimated.indicators.eta_squares)
     flux_norm = root_of_total(comm, estimated.indicators.flux_energy)
     negligible = NEGLIGIBLE * estimate + 1e-12 * flux_norm
     effort = Effort(negligible, enough * flux_norm)

@@ -33,7 +33,7 @@ class Guide:
         problem = estimated.problem
         theta = estimated.post.theta
         if bound is None:
-            eta = estimated.indicators.eta
+            eta = estimated.indicators.eta_squares
             return cls(problem, theta, None, eta, estimated.oscillation.squares)
         return cls(problem, theta, bound.s, bound.mismatch, bound.residual)
 

@@ -121,7 +121,7 @@ def error_norms(problem: Problem, squares: Errors, indicators: Indicators) -> di
     comm = problem.comm
     by_column = error_squares(squares, indicators)
     norms = {name: root_of_total(comm, values) for name, values in by_column.items()}
-    eta = root_of_total(comm, indicators.eta)
+    eta = root_of_total(comm, indicators.eta_squares)
     grad_theta = root_of_total(comm, squares.grad_theta)
     norms[Column.EFFECTIVITY] = _ratio(eta, norms[Column.ERR_FULL])
     norms[Column.SATURATION] = _ratio(grad_theta, norms[Column.ERR_GRAD_NU])

@@ -39,15 +39,15 @@ class Indicators:
     """Squares on each owned cell.
 
     Attributes:
-        eta_tilde, eta: The squares of the paper's two estimators.
+        eta_tilde_squares, eta_squares: Those of the paper's two estimators.
         jumps: The terms of eta that the (1,h) norm shares: the jumps of nu, and its distance from
             the given values.
         boundary_oscillation: What the boundary residuals have beyond the degree of nu.
         flux_energy: |A^-1/2 q_h|^2.
     """
 
-    eta_tilde: np.ndarray
-    eta: np.ndarray
+    eta_tilde_squares: np.ndarray
+    eta_squares: np.ndarray
     jumps: np.ndarray
     boundary_oscillation: np.ndarray
     flux_energy: np.ndarray
@@ -73,8 +73,8 @@ def estimate(problem: Problem, solution: Solution, post: Postprocessed) -> Indic
     eta = eta_tilde + mismatch + jumps + boundary[CountsIn.ESTIMATE] + solution.flux_mismatch
     weights = problem.norm_weights
     return Indicators(
-        eta_tilde=weights * eta_tilde,
-        eta=weights * eta,
+        eta_tilde_squares=weights * eta_tilde,
+        eta_squares=weights * eta,
         jumps=weights * jumps,
         boundary_oscillation=weights * boundary[CountsIn.OSCILLATION],
         flux_energy=weights * flux_energy,

@@ -110,7 +110,7 @@ def _weights(problem: Problem) -> np.ndarray:
 
 def _negligible(problem: Problem, indicators: Indicators) -> float:
     """A cell's part of an error that is far below eta, or is the round-off of q_h."""
-    negligible = NEGLIGIBLE * root_of_total(problem.comm, indicators.eta)
+    negligible = NEGLIGIBLE * root_of_total(problem.comm, indicators.eta_squares)
     negligible += ROUND_OFF * root_of_total(problem.comm, indicators.flux_energy)
     # The indicators hold the weights of the norm, and the residual does not.
     weight = largest(problem.comm, problem.norm_weights)

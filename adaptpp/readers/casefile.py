@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..case.case import Case, Condition, Dirichlet, Flux, Robin, TotalFlux, Well
-from ..case.equation import Equation, words
+from ..case.equation import Equation, choices_of
 from ..case.exceptions import InputError, warn
 from ..case.fields import Field
 from ..case.forces import Pressure, Traction
@@ -148,7 +148,7 @@ class _Reader:
         given = table(self.document.get("coefficients", {}), "[coefficients]", names, required)
         values = dict(given)
         for name in given:
-            if name not in words(self.plugin):
+            if name not in choices_of(self.plugin):
                 values[name] = self._field(given[name], name)
         return self.plugin(**values)
 

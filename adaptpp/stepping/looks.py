@@ -57,7 +57,7 @@ class Look:
         self.solution = replace(solution, system=None)
         self.post = postprocess(solution.q, solution.u, self.problem)
         self.indicators = estimate(self.problem, solution, self.post)
-        squares = self.indicators.eta + self.indicators.boundary_oscillation
+        squares = self.indicators.eta_squares + self.indicators.boundary_oscillation
         require_finite(problem.comm, squares)
         self.squares: dict[str, np.ndarray] = {Column.ETA: squares}
         self.eta = root_of_total(problem.comm, squares)

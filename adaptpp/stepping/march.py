@@ -15,7 +15,7 @@ from ..method.refine import unmarked_plex
 from ..strategy.interruptions import Interruptions
 from ..strategy.level import Solved
 from ..strategy.start import Carried
-from ..strategy.stopping import Verdict
+from ..strategy.stopping import Halt
 from .looks import Look
 from .records import Record
 from .saving import UnderWay, packed
@@ -43,14 +43,14 @@ class Outcome:
         look: That of the record's last row.
         squares: If one mesh has served throughout, each cell's greatest squared indicator.
         why_stalled: Why the steps ended before the last time, if they could not go on.
-        verdict: That on the run, if it must end here. The last row is then of the time reached.
+        halt: That of the run, if it must end here. The last row is then of the time reached.
     """
 
     record: Record
     look: Look
     squares: np.ndarray
     why_stalled: str = ""
-    verdict: Verdict | None = None
+    halt: Halt | None = None
 
 
 class March:
@@ -76,7 +76,7 @@ class March:
         self.watcher = watcher
         self.interruptions = interruptions
         self._plex = unmarked_plex(slabs.first)
-        self._interruption: Verdict | None = None
+        self._interruption: Halt | None = None
         self._squares = np.zeros(slabs.first.geometry.count)
 
     def run(self) -> Outcome:
@@ -109,7 +109,7 @@ class March:
             if self._interruption:
                 if not is_reported:
                     record = self._with_report(record, None, slab)
-                return Outcome(record, slab.look, self._squares, verdict=self._interruption)
+                return Outcome(record, slab.look, self._squares, halt=self._interruption)
 
     def _stalled(
         self, cause: str, time: float, reported: Outcome | None, record: Record, last: Slab | None
@@ -121,9 +121,9 @@ class March:
         if last is None:
             raise SolveError(f"the {words}. Check the initial value and the plugin's terms.")
         self.timeline.set(time)
-        verdict = Verdict("missed", f"The {words}", "Report earlier times for accurate results.")
+        halt = Halt("missed", f"The {words}", "Report earlier times for accurate results.")
         record = self._with_report(record, None, last)
-        return Outcome(record, last.look, self._squares, verdict=verdict)
+        return Outcome(record, last.look, self._squares, halt=halt)
 
     def _hold(self, state: UnderWay, last: Slab | None) -> None:
         """Offer a checkpoint. The solution is turned into arrays only if one is written."""

@@ -101,7 +101,7 @@ class Reporter:
             None,
             first=start.domain,
             why_not_refine=self._why_not_refine(record, aim),
-            verdict=outcome.verdict,
+            halt=outcome.halt,
             why_stalled=outcome.why_stalled,
         )
         level = Level(
@@ -172,7 +172,7 @@ class Reporter:
             scope=scope,
         )
         worst = GoalValue(estimate.size, float(estimate.errors.max()), False)
-        is_settled = len(start.history) >= 2 and not outcome.verdict
+        is_settled = len(start.history) >= 2 and not outcome.halt
         notes = GoalNotes.of(name)
         columns = goal_columns(name, goal) | {
             notes.settled: float(is_settled),

@@ -13,7 +13,7 @@ from ..strategy import remeshers
 from ..strategy.level import Level
 from ..strategy.series import Series
 from ..strategy.start import Carried, Start
-from ..strategy.stopping import StoppingRules, Verdict
+from ..strategy.stopping import Halt, StoppingRules
 from ..strategy.strategy import Marks, Strategy
 
 
@@ -24,13 +24,13 @@ class SteppedSeries(Series):
     Attributes:
         first: The mesh from which the level's were refined.
         why_not_refine: Why a more accurate level cannot be had, if it cannot.
-        verdict: That on the run, if the level was cut short so that no other may follow.
+        halt: That of the run, if the level was cut short so that no other may follow.
         why_stalled: Why the steps ended before the last time, if they did.
     """
 
     first: Domain
     why_not_refine: str | None
-    verdict: Verdict | None
+    halt: Halt | None
     why_stalled: str
 
 
@@ -74,10 +74,10 @@ class SteppedStrategy(Strategy):
         self._is_repeating = True
         return Start(first.with_plex(marks.plex), history, carried=carried)
 
-    def _following(self, level: Level, marks: Marks) -> Domain | Verdict:
+    def _following(self, level: Level, marks: Marks) -> Domain | Halt:
         series = _series_of(level)
-        following = series.verdict or super()._following(level, marks)
-        if not series.why_stalled or not isinstance(following, Verdict):
+        following = series.halt or super()._following(level, marks)
+        if not series.why_stalled or not isinstance(following, Halt):
             return following
         if following.status == "interrupted":
             return following

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from ..backend.parallel import Comm, anywhere
 from ..backend.signals import catching
 from ..case.options import Options
-from .stopping import Verdict
+from .stopping import Halt
 
 
 class Interruptions:
@@ -27,26 +27,26 @@ class Interruptions:
             return nullcontext()
         return catching(self._note_signal, speaks=self.comm.rank == 0)
 
-    def by_signal(self) -> Verdict | None:
+    def by_signal(self) -> Halt | None:
         """Collective."""
-        return self._verdict("a signal") if anywhere(self.comm, self.signalled) else None
+        return self._halt("a signal") if anywhere(self.comm, self.signalled) else None
 
-    def by_wall_time(self, growth: float) -> Verdict | None:
+    def by_wall_time(self, growth: float) -> Halt | None:
         """The next level has `growth` times the cells, and takes as much longer. Collective."""
         now = time.monotonic()
         expected_end = now + growth * (now - self.level_started)
         self.level_started = now
         is_late = anywhere(self.comm, expected_end > self.deadline)
-        return self._verdict("the wall time") if is_late else None
+        return self._halt("the wall time") if is_late else None
 
-    def by_deadline(self) -> Verdict | None:
+    def by_deadline(self) -> Halt | None:
         """Between two time steps, once the job has got further than the last. Collective."""
         is_late = anywhere(self.comm, self.has_advanced and time.monotonic() > self.deadline)
-        return self._verdict("the wall time") if is_late else None
+        return self._halt("the wall time") if is_late else None
 
     def _note_signal(self) -> None:
         self.signalled = True
 
-    def _verdict(self, cause: str) -> Verdict:
+    def _halt(self, cause: str) -> Halt:
         advice = "Continue with --resume." if self.can_resume else ""
-        return Verdict("interrupted", f"Interrupted by {cause}", advice)
+        return Halt("interrupted", f"Interrupted by {cause}", advice)

@@ -108,8 +108,8 @@ def add_level(
     indicators = estimated.indicators
     solution = replace(estimated.solution, system=None)  # the adjoints are done with its factors
     squares: dict[str, np.ndarray] = {
-        Column.ETA_TILDE: indicators.eta_tilde,
-        Column.ETA: indicators.eta,
+        Column.ETA_TILDE: indicators.eta_tilde_squares,
+        Column.ETA: indicators.eta_squares,
         Column.OSCILLATION: estimated.oscillation.squares,
     }
     if certificate.squares is not None:

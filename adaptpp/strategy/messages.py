@@ -1,4 +1,4 @@
-"""The message with which a run ends: its verdict, and the accuracy that it reached."""
+"""The message with which a run ends: why, and the accuracy that it reached."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from .accuracy import (
     is_zero,
     unexplained_change,
 )
-from .stopping import Ending, Verdict
+from .stopping import Ending, Halt
 
 
 @dataclass(frozen=True)
@@ -34,24 +34,22 @@ class Remarks:
     heading: str = ""
 
 
-def ending_of(verdict: Verdict, history: list[Row], options: Options, remarks: Remarks) -> Ending:
-    """A line for each goal, and then one for the verdict."""
+def ending_of(halt: Halt, history: list[Row], options: Options, remarks: Remarks) -> Ending:
+    """A line for each goal, and then one that says why the run ends."""
     lines = [_goal_in_words(history, name, goal, options) for name, goal in remarks.goals.items()]
     if remarks.heading:
         lines.insert(0, remarks.heading)
-    summary = _verdict_in_words(verdict, history, options, remarks)
-    lines.append(f"{summary} {verdict.advice}" if verdict.advice else summary)
-    return Ending(verdict.status, "\n".join(lines))
+    summary = _halt_in_words(halt, history, options, remarks)
+    lines.append(f"{summary} {halt.advice}" if halt.advice else summary)
+    return Ending(halt.status, "\n".join(lines))
 
 
-def _verdict_in_words(
-    verdict: Verdict, history: list[Row], options: Options, remarks: Remarks
-) -> str:
-    """The flux error is no reason for a verdict on the goals, and is left out unless it counts."""
+def _halt_in_words(halt: Halt, history: list[Row], options: Options, remarks: Remarks) -> str:
+    """With a tolerance for the goals, the flux error is left out unless it counts."""
     flux = _flux_in_words(history, remarks)
     if not options.has_goal_tolerance:
-        return f"{verdict.headline}: {flux}."
-    sentence = verdict.headline.removesuffix(".") + "."
+        return f"{halt.headline}: {flux}."
+    sentence = halt.headline.removesuffix(".") + "."
     flux_is_unsettled = not is_guaranteed(history[-1]) and unexplained_change(history) > 0
     if options.has_flux_tolerance or flux_is_unsettled:
         return f"{sentence} {flux[0].upper()}{flux[1:]}."

@@ -169,6 +169,6 @@ class PredictedTriangles(Doerfler):
         order = level.post.nu.ufl_element().degree()
         indicators = level.indicators
         powers = singular_powers(
-            level.problem.geometry, squares, indicators.eta, indicators.flux_energy, order
+            level.problem.geometry, squares, indicators.eta_squares, indicators.flux_energy, order
         )
         return Forecast.of(level.problem.domain, squares, powers, order)

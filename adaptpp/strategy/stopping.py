@@ -27,7 +27,7 @@ OUT_OF_REACH = "round-off puts it out of reach"
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Halt:
     """That a run ends, and why.
 
     Attributes:
@@ -43,7 +43,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Ending:
-    """A verdict's `status`, and its `message` with the accuracy that was reached."""
+    """A halt's `status`, and its `message` with the accuracy that was reached."""
 
     status: str
     message: str
@@ -67,8 +67,8 @@ class StoppingRules:
 
     def after_level(
         self, history: list[Row], why_not_refine: str | None = None, drawing_advice: str = ""
-    ) -> Verdict | None:
-        """The verdict on the last level, or None if the run goes on.
+    ) -> Halt | None:
+        """Why the run ends with the last level, or None if it goes on.
 
         Args:
             history: A row for each level so far.
@@ -78,9 +78,9 @@ class StoppingRules:
         options = self.options
         row = history[-1]
         if self._is_met(history, is_exact=why_not_refine in (ALL_ZERO, NO_FLOW)):
-            return Verdict("done", f"Tolerance {_tolerance_in_words(options)} met")
+            return Halt("done", f"Tolerance {_tolerance_in_words(options)} met")
         if why_not_refine == NO_FLOW and (options.rtol or options.goal_rtol):
-            return Verdict("done", f"Done, as {NO_FLOW}")
+            return Halt("done", f"Done, as {NO_FLOW}")
         if options.has_flux_tolerance:
             if self._is_below_round_off(row):
                 return self._limit(OUT_OF_REACH)
@@ -99,8 +99,8 @@ class StoppingRules:
             return self._limit(why_not_refine)
         return None
 
-    def before_level(self, cells: int) -> Verdict | None:
-        """The verdict on a next mesh with so many cells, or None if it may be solved."""
+    def before_level(self, cells: int) -> Halt | None:
+        """Why a next mesh with so many cells ends the run, or None if it may be solved."""
         if self.max_cells is None or cells <= self.max_cells:
             return None
         return self._limit(
@@ -136,11 +136,11 @@ class StoppingRules:
         loosest_target = self.options.flux_tolerance(row[Column.Q_NORM] + error)
         return loosest_target < floor and error - floor <= WELL_ABOVE * floor
 
-    def _limit(self, reason: str, advice: str = "") -> Verdict:
+    def _limit(self, reason: str, advice: str = "") -> Halt:
         if not self.options.has_tolerance:
-            return Verdict("done", f"Done, as {reason}")
+            return Halt("done", f"Done, as {reason}")
         tolerance = _tolerance_in_words(self.options)
-        return Verdict("missed", f"Tolerance {tolerance} missed, as {reason}", advice)
+        return Halt("missed", f"Tolerance {tolerance} missed, as {reason}", advice)
 
 
 def _has_stalled(history: list[Row]) -> bool:

@@ -21,7 +21,7 @@ from .level import Level, Stopwatch
 from .messages import ending_of
 from .obstacles import why_not_refine
 from .start import Carried, Guess, Start
-from .stopping import Ending, StoppingRules, Verdict
+from .stopping import Ending, Halt, StoppingRules
 from .stretched.remesher import StretchedTetrahedra
 
 
@@ -73,7 +73,7 @@ class Strategy:
         """The start of the next level, or None if the run ends with this one."""
         following = self._following(level, marks)
         self._is_repeating = False
-        if isinstance(following, Verdict):
+        if isinstance(following, Halt):
             self.ending = ending_of(following, level.history, self.options, level.remarks)
             return None
         guess = Guess.for_problem(level.problem, level.solution.q, level.post.nu)
@@ -99,32 +99,32 @@ class Strategy:
             or self.remesher.needs_indicators(history)
         )
 
-    def _following(self, level: Level, marks: Marks) -> Domain | Verdict:
+    def _following(self, level: Level, marks: Marks) -> Domain | Halt:
         advice = level.certificate.drawing_advice
-        verdict = self.rules.after_level(level.history, marks.why_not_refine, advice)
-        if verdict is None:
-            verdict = self.interruptions.by_signal()
-        if verdict is not None:
-            return verdict
+        halt = self.rules.after_level(level.history, marks.why_not_refine, advice)
+        if halt is None:
+            halt = self.interruptions.by_signal()
+        if halt is not None:
+            return halt
 
         domain = level.problem.domain
         stopwatch = Stopwatch(level.problem.comm)
         plex = self.remesher.next_mesh(level, marks.plex)
         following = self._domain_within_limit(domain, plex, level.history, stopwatch)
         # A job that only repeated a level goes on whatever the time, or no job would get further.
-        if isinstance(following, Verdict) or self._is_repeating:
+        if isinstance(following, Halt) or self._is_repeating:
             return following
         growth = following.cell_count / domain.cell_count
         return self.interruptions.by_wall_time(growth) or following
 
     def _domain_within_limit(
         self, coarse: Domain, plex: Plex, history: list[Row], stopwatch: Stopwatch
-    ) -> Domain | Verdict:
+    ) -> Domain | Halt:
         """The domain on a refined DMPlex, unless that has too many cells."""
         cells, _ = cell_counts(plex)
-        verdict = self.rules.before_level(cells)
-        if verdict is not None:
-            return verdict
+        halt = self.rules.before_level(cells)
+        if halt is not None:
+            return halt
         domain = coarse.with_plex(plex)
         stopwatch.lap(Column.SECONDS_REFINE)
         history[-1].update(stopwatch.laps)

@@ -64,9 +64,9 @@ def with_derivatives(
         if by_adjoints and name not in needs_runs:
             slopes = by_adjoints.slopes(name)
         else:
-            verdict = interruptions.by_signal() or interruptions.by_wall_time(1)
-            if verdict:
-                ending = ending_of(verdict, level.history, options, level.remarks)
+            halt = interruptions.by_signal() or interruptions.by_wall_time(1)
+            if halt:
+                ending = ending_of(halt, level.history, options, level.remarks)
                 return replace(level, ending=ending)
             slopes = by_runs.slopes(name)
         for goal, own in derivatives.items():

@@ -33,15 +33,15 @@ def goal(value, error, guaranteed=True, settled=True, zero=False):
     }
 
 
-def verdict_on(history, why_not_refine=None, **given):
+def halt_on(history, why_not_refine=None, **given):
     options = Options(**given)
     rules = StoppingRules(options, ["Q"] if options.has_goal_tolerance else [])
     return rules.after_level(history, why_not_refine, drawing_advice="Raise the order.")
 
 
 def status_of(history, why_not_refine=None, **given):
-    verdict = verdict_on(history, why_not_refine, **given)
-    return verdict and verdict.status
+    halt = halt_on(history, why_not_refine, **given)
+    return halt and halt.status
 
 
 def test_a_bound_meets_a_tolerance_on_the_first_level():
@@ -75,7 +75,7 @@ def test_an_estimate_counts_the_oscillation_and_the_drawing():
 def test_an_estimate_needs_a_second_level_that_bears_it_out():
     first = estimated(0.01)
     assert status_of([first], tol=0.1) is None
-    assert "before a second confirms" in verdict_on([first], tol=0.1, levels=1).headline
+    assert "before a second confirms" in halt_on([first], tol=0.1, levels=1).headline
     assert status_of([first], ALL_ZERO, tol=0.1) == "done"
     assert status_of([first, estimated(0.005, q_norm=1.029)], tol=0.1) == "done"
     assert status_of([first, estimated(0.005, q_norm=1.031)], tol=0.1) is None
@@ -123,17 +123,17 @@ def test_a_goal_is_given_up_once_little_but_its_floor_is_left():
 def test_a_tolerance_below_the_drawing_ends_the_run_when_little_else_is_left():
     assert status_of([bounded(1e-2, drawing=1e-4)], tol=1e-5) is None
     assert status_of([bounded(3e-4, drawing=1e-4)], tol=2e-4) is None
-    verdict = verdict_on([bounded(3e-4, drawing=1e-4)], rtol=1e-5)
-    assert verdict.status == "missed" and "drawing" in verdict.headline
-    assert verdict.advice == "Raise the order."
+    halt = halt_on([bounded(3e-4, drawing=1e-4)], rtol=1e-5)
+    assert halt.status == "missed" and "drawing" in halt.headline
+    assert halt.advice == "Raise the order."
 
 
 def test_round_off_ends_a_run_at_once_or_when_a_tiny_error_stalls():
-    assert "round-off" in verdict_on([bounded(0.1)], rtol=1e-16).headline
+    assert "round-off" in halt_on([bounded(0.1)], rtol=1e-16).headline
     stalled = [bounded(1e-12, cells=100 * 2**level) for level in range(4)]
     falling = [bounded(1e-12 / 1.2**level, cells=100 * 2**level) for level in range(4)]
     large = [bounded(1e-3, cells=100 * 2**level) for level in range(4)]
-    assert "round-off" in verdict_on(stalled, tol=1e-13).headline
+    assert "round-off" in halt_on(stalled, tol=1e-13).headline
     assert status_of(falling, tol=1e-13) is None and status_of(large, tol=1e-13) is None
 
 
@@ -168,8 +168,8 @@ def test_the_excess_of_the_flux_is_squared_and_that_of_a_goal_is_not():
 
 
 def message_for(row, value, **given):
-    verdict = verdict_on([row], levels=1, **given)
-    return ending_of(verdict, [row], Options(**given), Remarks(goals={"Q": value})).message
+    halt = halt_on([row], levels=1, **given)
+    return ending_of(halt, [row], Options(**given), Remarks(goals={"Q": value})).message
 
 
 def test_the_message_leads_with_the_goals_and_gives_the_flux_error_where_it_counts():
@@ -192,7 +192,7 @@ def test_the_line_of_a_goal_says_what_keeps_it_from_its_tolerance():
 @pytest.mark.parametrize(("earlier", "is_advised"), [(4e-3, True), (1.1e-3, False)])
 def test_a_goal_that_tends_to_zero_is_advised_an_absolute_tolerance(earlier, is_advised):
     history = [bounded(0.1, **goal(value, 0.01)) for value in (earlier, 1e-3)]
-    verdict = verdict_on(history, goal_rtol=0.1, levels=2)
+    halt = halt_on(history, goal_rtol=0.1, levels=2)
     remarks = Remarks(goals={"Q": GoalValue(1e-3, 0.01, True)})
-    message = ending_of(verdict, history, Options(goal_rtol=0.1), remarks).message
+    message = ending_of(halt, history, Options(goal_rtol=0.1), remarks).message
     assert ("give an absolute tolerance" in message) == is_advised

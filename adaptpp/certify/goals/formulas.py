@@ -17,7 +17,7 @@ from ...forms.expressions import in_symbols, parameter_values
 from ...forms.syntax import names_in, quoted
 from ...forms.translation import CONSTANTS, FUNCTIONS
 
-TIME = "t"
+TIME_SYMBOL = "t"
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Formulas:
         if not self.by_name:
             return {}
         parameters = self.case.parameters
-        values: dict[str, Any] = {TIME: times, **parameter_values(parameters)}
+        values: dict[str, Any] = {TIME_SYMBOL: times, **parameter_values(parameters)}
         schedules: dict[str, Any] = schedules_in(parameters)
         used = set().union(*[formula.symbols for formula in self.by_name.values()])
         changing = [name for name in parameters if name in used and name not in self.goal_names]
@@ -99,7 +99,7 @@ class Formulas:
         time = self.case.time
         numbers = dict.fromkeys(self.case.parameters)
         if time is not None and time.period is None:
-            numbers[TIME] = None
+            numbers[TIME_SYMBOL] = None
         variables = []
         for word in sorted(names_in(text, title)):
             if word in goals and word in self.case.parameters:

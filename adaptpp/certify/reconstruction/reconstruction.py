@@ -56,7 +56,7 @@ def reconstruct(estimated: Estimated, statement: Statement, ranges: Ranges) -> F
         excess = quadratic.reactions * moved - np.where(ranges.mass > 0, totals_of_theta / 2, 0)
         slopes += np.outer(excess, quadratic.averaging)
 
-    least_gain = LEAST_GAIN * root_of_total(comm, estimated.indicators.eta) ** 2
+    least_gain = LEAST_GAIN * root_of_total(comm, estimated.indicators.eta_squares) ** 2
     values += minimise(quadratic, averaging.numbering, slopes, is_fixed, least_gain)
     return averaging.function(values)
 
