@@ -6,6 +6,7 @@ Its adjoint tells what the errors elsewhere do there. Other cells count as far a
 would let them hold the true extreme.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -29,6 +30,7 @@ from .crossing import Crossing
 from .functional import Functional, material_cells, tagged_facets
 
 TIE = 1e-12  # of the size of s
+PLACE_DIGITS = 6
 DENSITY_DEGREE = 2
 MOST_STEPS = 200
 LEAST_STEP = 1e-8  # in barycentric coordinates
@@ -129,8 +131,17 @@ def extreme_of(problem: Problem, s: Function, search: Search) -> Found:
     np.put_along_axis(in_cell, simplices.corners[chosen], points[chosen], axis=1)
     point = total(comm, in_cell)[None]
     place = total(comm, Pointwise(problem.position, problem.geometry).sample(cell, point)[:, 0])
-    place[np.abs(place) < TIE * problem.geometry.length] = 0
-    return Found(search.sign * least, tuple(place.tolist()), cell, point, values - least, tie)
+    rounded = _rounded(place, problem.geometry.length)
+    return Found(search.sign * least, rounded, cell, point, values - least, tie)
+
+
+def _rounded(place: np.ndarray, length: float) -> tuple[float, ...]:
+    """To some digits of the domain's length, as a singular corner's extreme may lie a hair off it.
+
+    Adding 0 makes -0 into 0.
+    """
+    decimals = PLACE_DIGITS - 1 - math.floor(math.log10(length))
+    return tuple(round(coordinate, decimals) + 0.0 for coordinate in place.tolist())
 
 
 def _simplices(problem: Problem, goal: Extreme) -> Simplices:

@@ -37,6 +37,12 @@ def test_extremes_inside_on_a_side_and_in_a_corner(equation):
     assert " at (1, 0) (estimated)" in result.message
 
 
+def test_a_place_has_six_digits_of_the_domain():
+    bowl = "(x - 3e-6)^2 + (y - 0.1234567)^2"
+    case = Case(Poisson(), Shape("square", 2), exact=bowl, goals={"a": Min()})
+    assert adapt(case, degree=2, levels=1).goals["a"].place == (0, 0.12346)
+
+
 def test_the_hottest_point_may_lie_on_the_axis():
     boundary = {"left": Flux(0), "*": Dirichlet()}
     exact = "exp(-x^2 - 3 * (y - 0.61)^2)"
