@@ -59,7 +59,7 @@ class Session:
                 f"start must be a Result, as adapt returns, not {type(earlier).__name__}. A mesh "
                 "belongs in the case."
             )
-        chosen_parameters(case, options)
+        chosen_parameters(case, options)  # refuses impossible derivatives before any work
         domain = domain or _first_domain(case, options)
         _require_room(domain.cell_count, options, "the first mesh", "a coarser one")
         self.case = case

@@ -36,7 +36,7 @@ def bind(case: Case, domain: Domain, allow_functions: bool = False) -> Problem:
     cut = with_walls(case, domain)
     if allow_functions and cut is not domain:
         raise InputError("a tag with a condition lies inside this mesh. Cut the mesh there.")
-    binder = Binder(cut, allow_functions, case.parameters)
+    binder = Binder(cut, case.parameters, allow_functions=allow_functions)
     problem = _physical_problem(case, binder)
     problem = with_tangent(problem)
     problem = problem.pulled_back()

@@ -36,8 +36,8 @@ class Binder:
     The `name` that the methods take is that of the field, for refusals.
 
     Args:
-        allow_functions: Take Functions on the domain's own mesh as they are.
         parameters: Those that formulas may use.
+        allow_functions: Take Functions on the domain's own mesh as they are.
 
     Attributes:
         transfers: The names of the fields that hold functions from another mesh.
@@ -45,11 +45,11 @@ class Binder:
     """
 
     def __init__(
-        self, domain: Domain, allow_functions: bool, parameters: Mapping[str, Any] | None = None
+        self, domain: Domain, parameters: Mapping[str, Any], *, allow_functions: bool = False
     ) -> None:
         self.domain = domain
         self.allow_functions = allow_functions
-        self.parameters = parameters or {}
+        self.parameters = parameters
         self.position = ufl.SpatialCoordinate(domain.mesh)
         self.transfers: list[str] = []
         self.has_normal = False

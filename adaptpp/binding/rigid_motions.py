@@ -70,9 +70,9 @@ class RigidMotions:
     def at(self, points: np.ndarray) -> np.ndarray:
         """From points (..., axes) of the domain to the displacements (..., axes, motions)."""
         places = (points - self._centre) / self.problem.geometry.length
-        return self.matrices[:, :, 0].T + np.einsum(
-            "mak,...k->...am", self.matrices[..., 1:], places
-        )
+        shifts = self.matrices[:, :, 0]
+        turns = self.matrices[:, :, 1:]
+        return shifts.T + np.einsum("mak,...k->...am", turns, places)
 
     def removed_from(self, u: Expr) -> Expr:
         """u less its projection onto these motions. Collective."""

@@ -39,11 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _check_options(given: dict[str, Any]) -> None:
-    options = {
-        name: value
-        for name, value in given.items()
-        if name not in ("picture", "probe", "set", "sweep")
-    }
+    not_options = ("picture", "probe", "set", "sweep")
+    options = {name: value for name, value in given.items() if name not in not_options}
     options.setdefault("output", "")  # the default folder is chosen later
     Options(**options)
 

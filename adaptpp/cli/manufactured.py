@@ -78,7 +78,7 @@ def _loaded(equation: Equation, exact: Field, flux: Field) -> Equation:
 
 def _smoothed(problem: Problem) -> Equation:
     """A smooth solution needs smooth coefficients: one material's, and the mean of other data."""
-    binder = Binder(problem.domain, allow_functions=False, parameters=problem.case.parameters)
+    binder = Binder(problem.domain, problem.case.parameters)
     cells = problem.geometry.cells
 
     def smooth(field: Field, name: str) -> Field:

@@ -174,7 +174,6 @@ def _solve_symmetric(matrix: list[list[Expr]], right: Expr) -> Expr:
         # An unknown off the diagonal stands for two entries.
         reduced.append([(1 if k == m else 2) * row[k * dimension + m] for k, m in pairs])
     solution = algebra.solve_linear(reduced, [right[pair] for pair in pairs])
-    found = [
-        solution[pairs.index((min(index), max(index)))] for index in np.ndindex(right.ufl_shape)
-    ]
+    by_pair = dict(zip(pairs, solution, strict=True))
+    found = [by_pair[min(i, j), max(i, j)] for i, j in np.ndindex(right.ufl_shape)]
     return from_entries(found, right.ufl_shape)

@@ -32,8 +32,15 @@ MAX_BYTES = 10_000_000
 MAX_NESTING = 6
 MAX_KEY_PARTS = 5000  # tomllib's time and memory grow with their square
 DECIMAL_NUMBER = re.compile(r"(?<![\w.])\d+\.\d+(?![\d.])")
-CONDITIONS = {"value": Dirichlet, "flux": Flux, "robin": Robin, "total_flux": TotalFlux}
-CONDITIONS |= {"resistance": Robin, "traction": Traction, "pressure": Pressure}
+CONDITIONS = {
+    "value": Dirichlet,
+    "flux": Flux,
+    "robin": Robin,
+    "total_flux": TotalFlux,
+    "resistance": Robin,
+    "traction": Traction,
+    "pressure": Pressure,
+}
 WELL_KEYS = ("at", "radius", "rate")
 
 Entry = TypeVar("Entry")

@@ -138,8 +138,13 @@ def _balances(system: System, state: State) -> bool:
         in_cells = system.linearisation.cells.shared(in_cells)
     if not (_norms(system, in_cells) <= allowed).all():
         return False
-    if not coupling.laws:
-        return True
+    return not coupling.laws or _laws_hold(system, state, residual, round_off)
+
+
+def _laws_hold(system: System, state: State, residual: State, round_off: State) -> bool:
+    """Whether the residual under the boundary laws is small next to the flows."""
+    coupling = system.coupling
+    spaces = system.spaces
 
     def norms(traces: np.ndarray) -> np.ndarray:
         return np.sqrt(total(system.comm, spaces.by_facet(traces**2).sum(axis=(1, 2))))

@@ -20,9 +20,9 @@ def suits_iteration(problem: Problem) -> bool:
     geometry = problem.geometry
     moduli = problem.physical.diffusion.least
     law = problem.physical.law
-    shrinking = law.gradient(ufl.zero(3, 3), ufl.zero(3)) - law.gradient(
-        ufl.Identity(3), ufl.zero(3)
-    )
+    unloaded = law.gradient(ufl.zero(3, 3), ufl.zero(3))
+    under_pressure = law.gradient(ufl.Identity(3), ufl.zero(3))
+    shrinking = unloaded - under_pressure
     compliances = sample(ufl.tr(shrinking) / 3, geometry.cells)[:, 0, 0]
     volume = total(comm, geometry.cells.measures)
     area = total(comm, geometry.facets(problem.domain.exterior).measures)

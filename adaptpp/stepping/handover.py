@@ -33,7 +33,7 @@ def initial_instant(stages: Stages) -> Instant:
         return Instant(0.0, state, stages.storage.moments(state.local), nothing)
 
     stages.timeline.set_after(0.0)
-    binder = Binder(problem.domain, False, problem.case.parameters)
+    binder = Binder(problem.domain, problem.case.parameters)
     initial = binder.shaped(problem.case.time.initial, "the initial value", problem.shape)
     stored = stages.storage.initial_moments(initial)
     local = cold_start(stages.system.coupling)

@@ -46,7 +46,7 @@ def stored_by(equation: Equation, u: Expr) -> Expr:
 def capacity_of(problem: Problem) -> Expr:
     """c in the domain itself: a scalar, or one for each species."""
     assert problem.case.time
-    binder = Binder(problem.domain, False, problem.case.parameters)
+    binder = Binder(problem.domain, problem.case.parameters)
     capacity = binder.bind(problem.case.time.capacity, "the capacity")
     if capacity.ufl_shape and (capacity.ufl_shape != problem.shape or problem.layout.is_vector):
         raise InputError("the capacity has several entries. Give one, or one for each species.")

@@ -101,7 +101,7 @@ class _VaryingWells:
 
     def __init__(self, coupling: Coupling) -> None:
         problem = coupling.problem
-        binder = Binder(problem.domain, False, problem.case.parameters)
+        binder = Binder(problem.domain, problem.case.parameters)
         self._spaces = coupling.spaces
         self._wells = []
         for well, disc in zip(problem.case.wells.values(), problem.loads.discs, strict=True):

@@ -76,7 +76,7 @@ class Plan:
         problem = bind(self.drives.first, domain)
         domain = problem.domain
         statement = read_statement(problem)
-        binder = Binder(domain, False, problem.case.parameters)
+        binder = Binder(domain, problem.case.parameters)
         capacity = binder.shaped(self.drives.capacity, "the capacity", ())
         straight = domain.map.volume * domain.map.pulled(capacity)
         hypotheses.check_capacity(straight, domain.geometry.cells)

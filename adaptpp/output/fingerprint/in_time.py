@@ -32,7 +32,7 @@ def _of_table(problem: Problem, time: Time) -> Entries:
     """The [time] table and the schedules."""
     case = problem.case
     cells = problem.geometry.cells
-    binder = Binder(problem.domain, False, case.parameters)
+    binder = Binder(problem.domain, case.parameters)
     entries: Entries = {"the reported times": _hashed(reported_times(time, case.parameters))}
     given = {"the capacity": time.capacity}
     if not time.has_steady_part:

@@ -28,9 +28,8 @@ def near_misses(
     size = np.ptp([_box(model, face) for face in faces], axis=(0, 1)).max()
     warnings: dict[str, str] = {}
     for rank, tag in faces:
-        width = occ.getMass(rank, tag) / np.ptp(_box(model, (rank, tag)), axis=0).max() ** (
-            rank - 1
-        )
+        extent = np.ptp(_box(model, (rank, tag)), axis=0).max()
+        width = occ.getMass(rank, tag) / extent ** (rank - 1)
         reach = min(NARROW * size, UNRESOLVED * width)
         middle = _middle(model, rank, tag)
         is_near = ((boxes[:, 0] - reach < middle) & (middle < boxes[:, 1] + reach)).all(axis=1)

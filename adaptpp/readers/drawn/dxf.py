@@ -13,10 +13,26 @@ from ..cad.step import METRES
 from .dxf_document import load
 from .sketch import Sketch, warn_of_unused
 
-# The metres of each code of $INSUNITS. The last is the US survey foot.
-UNITS = {1: METRES["inch"], 2: METRES["ft"], 3: 1609.344, 4: 1e-3, 5: 1e-2, 6: 1.0, 7: 1e3}
-UNITS |= {8: 2.54e-8, 9: 2.54e-5, 10: 0.9144, 11: 1e-10, 12: 1e-9, 13: 1e-6, 14: 0.1, 15: 10.0}
-UNITS |= {16: 100.0, 21: 1200 / 3937}
+# The metres of each code of $INSUNITS.
+UNITS = {
+    1: METRES["inch"],
+    2: METRES["ft"],
+    3: 1609.344,
+    4: 1e-3,
+    5: 1e-2,
+    6: 1.0,
+    7: 1e3,
+    8: 2.54e-8,
+    9: 2.54e-5,
+    10: 0.9144,
+    11: 1e-10,
+    12: 1e-9,
+    13: 1e-6,
+    14: 0.1,
+    15: 10.0,
+    16: 100.0,
+    21: 1200 / 3937,  # the US survey foot
+}
 NOTES = ("TEXT", "MTEXT", "ATTDEF", "POINT", "LEADER", "MULTILEADER", "ACAD_TABLE", "TOLERANCE")
 NOTES_CURE = "They are notes, and bound nothing."
 CURVES_CURE = "If they are part of the body, turn them into lines and arcs in the plane of x and y."

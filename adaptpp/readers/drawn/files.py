@@ -165,7 +165,9 @@ def _require_outline(figure: Figure, snap: float | None) -> None:
 def _warn_of_open_outlines(figures: list[Figure], materials: set[str]) -> None:
     paths = {figure.name: figure for figure in figures if figure.kind == "path"}
     for name in sorted(materials & paths.keys()):
-        start, end = (complex(*paths[name].points[index][:2]) for index in (0, -1))
+        corners = paths[name].points
+        start = complex(*corners[0][:2])
+        end = complex(*corners[-1][:2])
         warn(
             f"{name!r} is a material, and also has an open line from {place_of(start)} to "
             f"{place_of(end)}, which is taken as a tag. If that is an outline, close it."
