@@ -68,6 +68,7 @@ class _Assessor:
         self.operator = operator_of(primal.problem, statement)
         self.duals = DualSolver(primal, self.bound, self.operator, options)
         self.displaced = displaced_data(primal, statement) if statement else None
+        self.motions = free_motions(primal.problem)
         self.keeps_adjoints = bool(options.derivatives)
         self.scale = _constant_weight(primal.problem)
 
@@ -148,7 +149,7 @@ class _Assessor:
             dual_conditions=dual.problem.conditions,
             jump=dual.problem.loads.jump,
             level=whole_domain(problem) if has_level else None,
-            motions=free_motions(problem),
+            motions=self.motions,
             degree=self.primal.post.theta.ufl_element().degree(),
             q=self.primal.solution.q,
             s=self.duals.potential,
