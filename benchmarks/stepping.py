@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from timing import print_table
 
-from adaptpp import Case, Dirichlet, Flux, Ramps, Shape, Time, adapt, each_level, load_case
+from adaptpp import Case, Dirichlet, Flux, Ramps, Shape, Time, adapt, load_case
 from adaptpp.problems import Poisson
 
 HERE = Path(__file__).parent
@@ -102,12 +102,14 @@ def front():
 
 
 def pulse():
-    def miss_of(result):
+    end = np.pi / 2
+
+    def miss_of(nu):
         """The L2 error at the end, which no cancellation can make small."""
-        x, y = fd.SpatialCoordinate(result.mesh)
-        spread = 0.004 / cases.pulse_peak(np.pi / 2)
+        x, y = fd.SpatialCoordinate(nu.function_space().mesh())
+        spread = 0.004 / cases.pulse_peak(end)
         true = 0.004 / spread * fd.exp(-((x + 0.25) ** 2 + y**2) / spread)
-        return fd.assemble((result.nu - true) ** 2 * fd.dx(degree=12)) ** 0.5
+        return fd.assemble((nu - true) ** 2 * fd.dx(degree=12)) ** 0.5
 
     options = {"degree": 3, "family": "HDG"}
     result = timed("The rotating pulse", cases.PULSE, goal_tol=1e-3, **options)
@@ -116,23 +118,15 @@ def pulse():
     cells = series["cells"]
     yield check("pulse: last mesh over the first", cells.iloc[-1] / cells.iloc[0], 2)
 
-    # The uniform mesh with that error lies between the last two.
-    wanted = miss_of(result)
-    rows = []
-    coarse = replace(cases.PULSE, mesh=replace(cases.PULSE.mesh, n=5))
-    for level in each_level(coarse, uniform=True, goal_tol=1e-12, **options):
-        peak = level.goals["peak"].value - cases.pulse_peak(np.pi / 2)
-        rows.append({"cells": level.series["cells"].iloc[-1], "L2": miss_of(level), "peak": peak})
-        if rows[-1]["L2"] < wanted:
-            break
-    uniform = pd.DataFrame(rows)
-    print_table(
-        f"Uniform meshes, against an L2 error of {wanted:.2e}", uniform.map("{:.4g}".format)
-    )
-    needed = np.exp(np.interp(-np.log(wanted), -np.log(uniform["L2"]), np.log(uniform["cells"])))
-    yield check("pulse: last mesh over a uniform one", cells.iloc[-1] / needed, 0.2)
-    most = result.history["most_cells"].iloc[-1]
-    yield check("pulse: largest mesh over a uniform one", most / needed, 0.2)
+    # Five times the cells of the largest mesh, spread evenly, with twice the steps.
+    last = result.history.iloc[-1]
+    n = int(np.ceil(np.sqrt(5 * last["most_cells"] / 2)))
+    even = replace(cases.PULSE, mesh=replace(cases.PULSE.mesh, n=n))
+    look = cases.in_equal_steps(even, end, 2 * int(last["steps"]), **options)
+    print(f"\nL2 errors: {miss_of(result.nu):.2e}, and {miss_of(look.post.nu):.2e} on {n} by {n}")
+    print(f"Of the peak: {look.goals['peak'].value - cases.pulse_peak(end):.2e} on that mesh")
+    ratio = miss_of(result.nu) / miss_of(look.post.nu)
+    yield check("pulse: error over that of 5 times the cells, uniform", ratio, 1)
 
 
 def routes(numbers=range(28)):

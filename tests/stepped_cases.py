@@ -6,7 +6,14 @@ import numpy as np
 from ufl import div, dx
 
 from adaptpp import Case, Dirichlet, Equation, Flow, Flux, Max, Mean, Shape, Time
+from adaptpp.case.options import Options
 from adaptpp.problems import AdvectionDiffusion, Poisson
+from adaptpp.readers.domains import load_domain
+from adaptpp.stepping.handover import initial_instant
+from adaptpp.stepping.looks import Look
+from adaptpp.stepping.stages import Stages
+from adaptpp.stepping.steps import take_step
+from adaptpp.stepping.timeline import Timeline
 
 BAR_WIDTH = 0.02
 BAR = Case(
@@ -78,3 +85,20 @@ def front_mean(time):
         return 6**0.5 * (s - np.logaddexp(0, s) + 1 / (1 + np.exp(s)))
 
     return (primitive(FRONT_LENGTH - 20) - primitive(-20)) / FRONT_LENGTH
+
+
+def stages_of(case, **options):
+    return Stages(Timeline(case), load_domain(case.mesh), Options(**options))
+
+
+def stepped(stages, instant, end, count):
+    length = (end - instant.time) / count
+    for time in np.linspace(instant.time, end, count + 1)[1:]:
+        instant = take_step(stages, instant, length, time, np.full(1, 1e-11)).end
+    return instant
+
+
+def in_equal_steps(case, end, count, **options):
+    """A look at the end, on the case's own mesh."""
+    stages = stages_of(case, **options)
+    return Look(stages, stepped(stages, initial_instant(stages), end, count))

@@ -66,6 +66,5 @@ class SteppedLevels(Route):
         slabs = Slabs(self.timeline, first, self.options, aim, self.max_cells, state.origin)
         outcome = March(slabs, state, start.history, self.watcher, self.interruptions).run()
         stopwatch.lap(Column.SECONDS_SOLVE)
-        level, aim = self._reporter.level(outcome, state.before, start, stopwatch)
-        self._state = UnderWay(Record(aim), outcome.record)
+        level, self._state = self._reporter.level(outcome, state.before, start, stopwatch)
         return level

@@ -10,7 +10,7 @@ from math import comb
 import numpy as np
 
 from ..backend.bisection import bisect
-from ..backend.parallel import Comm, anywhere, total
+from ..backend.parallel import Comm, anywhere
 from ..backend.types import Plex
 from ..data import reference
 from ..data.locate import cells_containing
@@ -30,21 +30,16 @@ class Need:
     """No cell that holds one of the `points` (points, axes) may exceed its entry of `measures`.
 
     Each rank has some of the points, anywhere in the straight mesh.
-
-    Attributes:
-        busy: How many of the cells on which it was found it would keep, on all ranks.
     """
 
     points: np.ndarray
     measures: np.ndarray
-    busy: float = 0.0
 
     @classmethod
     def of(cls, cells: Simplices, parts: np.ndarray) -> "Need":
         """From the number of parts that each cell should have, which may be below one."""
         dimension = cells.dimension
         measures = cells.measures / np.clip(parts, 1e-30, MOST_PARTS[dimension])
-        busy = total(cells.geometry.comm, np.minimum(parts, 1))
         is_split = parts > SLACK
         lattice = reference.lattice(dimension, 3)
         lattice = lattice + INWARD * (reference.centroid(dimension) - lattice)
@@ -55,7 +50,7 @@ class Need:
         spread = (lattice + skew) @ cells.vertices[is_split]
         points = np.concatenate([centres[:, 0], spread.reshape(-1, dimension)])
         at_points = np.append(measures, np.repeat(measures[is_split], len(lattice)))
-        return cls(points, at_points, busy)
+        return cls(points, at_points)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ class Aim:
 
     Attributes:
         accuracy: For the estimator on each mesh, relative to the norm of the flux.
-        gain: That of the level before, over this one.
+        gain: The accuracy of the level before over this one: by how much the error should fall.
         flux_scale: The greatest norm of the flux at the reported times.
         swings: Each component's greatest norm of u less its first mean, up to the last report.
     """

@@ -32,8 +32,10 @@ from ..strategy.start import Start
 from ..strategy.stopping import OUT_OF_REACH
 from . import comparing
 from .comparing import Estimate, column
+from .looks import Look
 from .march import Outcome
 from .records import Aim, Record
+from .saving import UnderWay
 from .steering import SteppedSeries, has_moving_meshes
 
 SPREAD = 10  # the most by which a mean is taken to vary, over the root mean square swing of u
@@ -53,14 +55,18 @@ class Reporter:
 
     def level(
         self, outcome: Outcome, before: Record | None, start: Start, stopwatch: Stopwatch
-    ) -> tuple[Level, Aim]:
-        """The level, whose row joins the history, and the aim of the next. Collective."""
+    ) -> tuple[Level, UnderWay]:
+        """The level, whose row joins the history, and the start of the next. Collective."""
         history = start.history
-        record = outcome.record
+        changes = {
+            name: comparing.goal_changes(outcome.record, before, name).tolist()
+            for name in self.goal_names
+        }
+        record = replace(outcome.record, goal_changes=changes)
         look = outcome.look
         problem = replace(look.problem, case=self.case)
         flux = comparing.flux_estimate(record, look.time)
-        goals = self._goal_estimates(outcome, before)
+        goals = self._goal_estimates(record, before, look)
         squares = look.squares[Column.ETA]
         aim = comparing.next_aim(record, flux, self._with_formulas(record, goals), self.options)
         if not has_moving_meshes(self.options):
@@ -117,18 +123,15 @@ class Reporter:
             history=history,
             series=series,
         )
-        return level, aim
+        return level, UnderWay(Record(aim), record)
 
-    def _goal_estimates(self, outcome: Outcome, before: Record | None) -> dict[str, Estimate]:
-        """It notes their changes in the record."""
-        record = outcome.record
-        look = outcome.look
+    def _goal_estimates(
+        self, record: Record, before: Record | None, look: Look
+    ) -> dict[str, Estimate]:
         volume = total(look.problem.comm, look.problem.geometry.cells.measures)
         swing = max(record.swings) / math.sqrt(volume)
         estimates = {}
         for name in self.goal_names:
-            changes = comparing.goal_changes(record, before, name)
-            record.goal_changes[name] = changes.tolist()
             spread = SPREAD * swing if name in self.means else math.inf
             estimates[name] = comparing.goal_estimate(record, before, name, spread)
         return estimates

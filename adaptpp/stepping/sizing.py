@@ -27,12 +27,14 @@ class Fit:
         error: The part of the estimator that the mesh answers for, relative to the flux.
         squares: Each cell's share of that part's square.
         need: The cells with which it would meet the accuracy.
-        is_capped: Whether the limit on the cells has made those larger.
+        busy: How many of the mesh's cells the estimator would keep, on all ranks.
+        is_capped: Whether the limit on the cells has made the need less.
     """
 
     error: float
     squares: np.ndarray
     need: Need
+    busy: float
     is_capped: bool
 
 
@@ -83,11 +85,12 @@ class Sizing:
 
         order = look.post.nu.ufl_element().degree() / problem.dimension
         parts = self._parts(squares / (MARGIN * accuracy * scale) ** 2, order)
+        busy = total(self.comm, np.minimum(parts, 1))
         parts = np.maximum(parts, cells.measures / self._largest_measure(parts, order))
         parts[~is_splittable] = 1
         excess = CLOSURE * total(self.comm, parts) / self.max_cells
         need = Need.of(cells, parts / max(excess, 1))
-        return Fit(root_of_total(self.comm, squares) / scale, squares, need, excess > 1)
+        return Fit(root_of_total(self.comm, squares) / scale, squares, need, busy, excess > 1)
 
     def _parts(self, squares: np.ndarray, order: float) -> np.ndarray:
         """Into how many to split each cell, so that all have the same square and those sum to one.

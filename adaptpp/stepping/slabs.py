@@ -142,7 +142,7 @@ class Slabs:
         last = self._last
         if last is None:
             return
-        busy = self.first.cell_count + last.fit.need.busy
+        busy = self.first.cell_count + last.fit.busy
         self._most_busy = busy if last.has_new_mesh else max(self._most_busy, busy)
         is_refined = self._stages.problem.domain.cell_count > self.first.cell_count
         if self.max_cells and is_refined and busy < WASTEFUL * self._most_busy:
@@ -207,10 +207,9 @@ class Slabs:
         steps = 0
         why_stalled = ""
         while instant.time < end:
+            stop = min(timeline.next_stop(instant.time), end)
             try:
-                instant = stepper.advance(
-                    stages, instant, min(timeline.next_stop(instant.time), end)
-                )
+                instant = stepper.advance(stages, instant, stop)
             except StalledError as stall:
                 if not steps:
                     raise
@@ -224,13 +223,11 @@ class Slabs:
                 break
             if timeline.maturity(start.time, instant.time, stepper.upset) < self._least_maturity:
                 continue
+            if is_after_jump or steps >= MAX_STEPS:
+                break
             if slopes is None:
                 slopes = _slopes(stages, instant)
-            if (
-                is_after_jump
-                or steps >= MAX_STEPS
-                or _movement(stages, slopes, instant) > most_movement
-            ):
+            elif _movement(stages, slopes, instant) > most_movement:
                 break
         look = Look(stages, instant)
         maturity = timeline.maturity(start.time, instant.time, stepper.upset)

@@ -109,7 +109,8 @@ class Stepper:
         longest: The longest step, so that none passes over a short event in a formula of t.
         wanted: The length that the next step should have.
         centre: Each component's mean at the time 0.
-        swings: Each component's greatest norm of u less the centre, so far.
+        swings: How far each component has moved: its greatest norm of u less the centre, so far.
+            So errors are not measured against an offset, as of a temperature in kelvin.
         last: The length of the last step.
         calm: The greatest swing while the steps were still long, by which a blow-up is known.
         stride: The longest step since the last jump or upset.
@@ -135,6 +136,7 @@ class Stepper:
                 self._require_progress(length / (end_time - stages.timeline.last_jump(start.time)))
                 if length < SHORTEST * end_time:
                     raise StalledError("no step is short enough for the tolerance")
+            # Soon after a jump the error may be larger, but its sum over those steps stays finite.
             leniency = stages.timeline.maturity(start.time, end_time, self.upset) ** -0.5
             try:
                 allowed = None

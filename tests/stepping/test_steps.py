@@ -4,18 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from stepped_cases import BAR, FRONT
+from stepped_cases import BAR, FRONT, stages_of, stepped
 
 from adaptpp.backend import local
-from adaptpp.case.options import Options
 from adaptpp.data.pointwise import Pointwise
-from adaptpp.readers.domains import load_domain
 from adaptpp.solver.condensed import Condensed
 from adaptpp.stepping.handover import initial_instant
-from adaptpp.stepping.stages import Stages
-from adaptpp.stepping.steps import take_step
 from adaptpp.stepping.tableaus import DIAGONAL, GOING_ON, STARTING
-from adaptpp.stepping.timeline import Timeline
 
 
 def matrix_of(tableau):
@@ -53,23 +48,12 @@ def test_the_methods_are_l_stable(tableau):
     assert growth(-1e8) < 1e-6
 
 
-def stages_of(case):
-    return Stages(Timeline(case), load_domain(case.mesh), Options(degree=2))
-
-
-def stepped(stages, instant, end, count):
-    length = (end - instant.time) / count
-    for time in np.linspace(instant.time, end, count + 1)[1:]:
-        instant = take_step(stages, instant, length, time, np.full(1, 1e-11)).end
-    return instant
-
-
 @pytest.mark.parametrize(("case", "end"), [(BAR, 32.0), (FRONT, 4.0)], ids=["bar", "front"])
 def test_the_order_in_time(case, end):
     """Both have values in t on the boundary. Their first meshes are too coarse to lose order."""
-    stages = stages_of(case)
+    stages = stages_of(case, degree=2)
     start = initial_instant(stages)
-    values = [stages.u_of(stepped(stages, start, end, count).state) for count in (32, 64, 128)]
+    values = [stages.u_of(stepped(stages, start, end, count).state) for count in (16, 32, 64)]
     order = np.log2(stages.norms(values[0] - values[1]) / stages.norms(values[1] - values[2]))
     assert 3.5 < order[0] < 4.3
 
@@ -77,7 +61,7 @@ def test_the_order_in_time(case, end):
 def test_a_step_of_the_same_length_builds_nothing(monkeypatch):
     """With a source that moves, which must be integrated for each stage."""
     for case in (BAR, replace(BAR, source="1e6 * exp(-(100 * x - t)^2)")):
-        stages = stages_of(case)
+        stages = stages_of(case, degree=2)
         instant = stepped(stages, initial_instant(stages), 1.0, 1)
         expected = stepped(stages, instant, 3.0, 2)
         with monkeypatch.context() as patch:
