@@ -28,7 +28,6 @@ from .readers.cases import load_case
 from .readers.parameters import warn_of_unused
 from .result import Result
 from .session import Session
-from .stepping.choice import route_in_time
 from .strategy.level import Level, Stopwatch, add_level, require_finite
 from .strategy.route import Route
 from .strategy.start import Start
@@ -92,6 +91,8 @@ class SteadyLevels(Route):
 def route_for(first: Problem, session: Session) -> Route:
     if first.case.time is None:
         return SteadyLevels(first, session.options)
+    from .stepping.choice import route_in_time  # a steady run need not load its many modules
+
     return route_in_time(first, session.options, session.recorder, session.interruptions)
 
 

@@ -19,11 +19,7 @@ from .entries import Entries
 from .fields import fixed_state, of_data, of_field, of_wells
 
 
-def of_time(problem: Problem, takes_steps: bool) -> Entries:
-    """None for a steady case."""
-    time = problem.case.time
-    if time is None:
-        return {}
+def of_time(problem: Problem, time: Time, takes_steps: bool) -> Entries:
     of_route = _of_steps(problem, time) if takes_steps else _of_drives(problem)
     return _of_table(problem, time) | of_route
 

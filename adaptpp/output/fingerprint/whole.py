@@ -16,14 +16,13 @@ from ...solver.data import source_noise
 from . import digests
 from .entries import CELL_DATA, CURVES, GOAL, MESHING, Entries
 from .fields import of_data, of_equation, of_field, of_wells
-from .in_time import of_time
 
 
 def fingerprint(problem: Problem, options: Options, takes_steps: bool = False) -> Entries:
     """That of a problem on its first mesh. Collective."""
     physical = problem.physical
     cells = problem.geometry.cells
-    return {
+    entries = {
         "degree": str(options.degree),
         "family": options.family,
         "equation": type(problem.equation).__name__,
@@ -32,8 +31,13 @@ def fingerprint(problem: Problem, options: Options, takes_steps: bool = False) -
         **of_field("source", physical.loads.volume, cells, source_noise(physical)),
         **of_equation(physical),
         **of_data(physical),
-        **of_time(physical, takes_steps),
     }
+    time = problem.case.time
+    if time is None:
+        return entries
+    from .in_time import of_time  # it loads both routes in time
+
+    return entries | of_time(physical, time, takes_steps)
 
 
 def _of_mesh(domain: Domain) -> Entries:
