@@ -13,7 +13,7 @@ from ..case.options import Options
 from ..mesh.domain import Domain
 from .bound.flux_bound import FluxBound
 from .bound.friedrichs import Constants
-from .drawing.drawing import ONLY_ESTIMATED, Drawing, DrawingShare
+from .drawing.drawing import ONLY_ESTIMATED, DrawingShare, DrawingShares
 from .estimated import Estimated
 from .failure import NoBoundError
 from .goals.assess import assess_goals, goal_names
@@ -52,7 +52,7 @@ class Certificate:
     drawing_advice: str
     guide: Guide
     statement: Statement | None
-    drawing: Drawing | None
+    drawing: DrawingShares | None
 
     def without_proof(self) -> "Certificate":
         """Its words and numbers. The proof holds the solve's factorisation, which is large."""
@@ -119,7 +119,7 @@ class Certifier:
         except NoBoundError as failure:
             reason = self._report(failure)
 
-        drawing = Drawing(estimated, bound)
+        drawing = DrawingShares(estimated, bound)
         share = drawing.flux_share()
         scope = self._scope
         if self._monotone and monotone:
@@ -166,7 +166,7 @@ class Certifier:
 
 
 def _monotone_share(
-    proved: MonotoneBound, drawing: Drawing, estimate: DrawingShare
+    proved: MonotoneBound, drawing: DrawingShares, estimate: DrawingShare
 ) -> DrawingShare:
     if drawing.motion is None:
         return DrawingShare()

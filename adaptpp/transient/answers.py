@@ -6,7 +6,7 @@ import numpy as np
 
 from ..certify.goals.verdict import Finding
 from .contour import RULE_ERROR, Weights
-from .drawing import DrawingShares
+from .drawing import DrawingSharesInTime
 from .plan import Setting
 from .proof.norms import EPSILON, ROUNDINGS, Measured
 from .proof.reduced import Approximation
@@ -87,7 +87,7 @@ def answers(responses: Responses, setting: Setting) -> dict[str, Answer]:
     ledger = _Ledger()
     transfers = {FIELD: [_of_flux(primal) for primal in responses.primals]}
     reasons = {FIELD: ""}
-    drawing = DrawingShares(setting, responses)
+    drawing = DrawingSharesInTime(setting, responses)
     for name, dual in responses.duals.items():
         reading = responses.readings[name]
         on_mesh = [transfer(primal, dual, reading) for primal in responses.primals]

@@ -9,7 +9,7 @@ from .proof.transfer import Transfer
 from .responses import Responses
 
 
-class DrawingShares:
+class DrawingSharesInTime:
     """Those of one level. Its methods are collective."""
 
     def __init__(self, setting: Setting, responses: Responses) -> None:

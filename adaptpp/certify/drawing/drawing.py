@@ -26,7 +26,7 @@ class DrawingShare:
     reason: str = ""
 
 
-class Drawing:
+class DrawingShares:
     """`bound` is the proof for the meshed domain, or None. All its methods are collective."""
 
     def __init__(self, estimated: Estimated, bound: FluxBound | None) -> None:

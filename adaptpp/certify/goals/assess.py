@@ -12,7 +12,7 @@ from ...binding.rigid_motions import free_motions
 from ...case.exceptions import SolveError
 from ...case.options import Options
 from ...data.sampling import sample
-from ..drawing.drawing import Drawing
+from ..drawing.drawing import DrawingShares
 from ..estimated import Estimated
 from ..guide import Guide
 from ..statement.statement import Statement
@@ -45,7 +45,7 @@ def goal_names(problem: Problem, statement: Statement | None) -> list[str]:
 
 
 def assess_goals(
-    primal: Estimated, statement: Statement | None, drawing: Drawing, options: Options
+    primal: Estimated, statement: Statement | None, drawing: DrawingShares, options: Options
 ) -> dict[str, Finding]:
     """`drawing` has the proof for the flux, if there is one. Collective."""
     problem = primal.problem
@@ -60,7 +60,11 @@ def assess_goals(
 
 class _Assessor:
     def __init__(
-        self, primal: Estimated, statement: Statement | None, drawing: Drawing, options: Options
+        self,
+        primal: Estimated,
+        statement: Statement | None,
+        drawing: DrawingShares,
+        options: Options,
     ) -> None:
         self.primal = primal
         self.drawing = drawing

@@ -8,7 +8,7 @@ import numpy as np
 from ...data import bernstein
 from . import placing
 from .closeness import Closeness, proved, sampled
-from .entities import Drawing, Entity, curves_of
+from .entities import Entity, ModelEntities, curves_of
 from .implicit import ZeroSet
 from .patches import Patches, blend, points_of, rows_in, sides, simplices_of
 from .rays import Measured, extended, from_vertices
@@ -29,7 +29,7 @@ class Bent:
     why_unproved: str
 
 
-def snap(drawing: Drawing) -> None:
+def snap(drawing: ModelEntities) -> None:
     """Move the nodes of points and curves onto the equations, which a CAD kernel misses by its
     tolerance."""
     model = drawing.model
@@ -51,7 +51,7 @@ def snap(drawing: Drawing) -> None:
             model.mesh.setNode(numbers[row], points[row] + steps[row], own)
 
 
-def bend(drawing: Drawing, splines: dict[int, Spline], order: int, as_released: bool) -> Bent:
+def bend(drawing: ModelEntities, splines: dict[int, Spline], order: int, as_released: bool) -> Bent:
     """With `as_released`, only Gmsh places the nodes, as in the checkpoints of release c1b67b4."""
     bender = _Bender(drawing, splines, order, as_released)
     rims = {curve.tag: bender.curve(curve) for curve in drawing.curves if bender.bends(curve)}
@@ -78,7 +78,7 @@ def bend(drawing: Drawing, splines: dict[int, Spline], order: int, as_released: 
 
 class _Bender:
     def __init__(
-        self, drawing: Drawing, splines: dict[int, Spline], order: int, as_released: bool
+        self, drawing: ModelEntities, splines: dict[int, Spline], order: int, as_released: bool
     ) -> None:
         self.drawing = drawing
         self.model = drawing.model

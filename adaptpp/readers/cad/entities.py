@@ -47,7 +47,7 @@ class Entity:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class ModelEntities:
     """The entities of lower dimension than the `model`, and the length that is `round_off`."""
 
     model: Any
@@ -57,7 +57,7 @@ class Drawing:
     round_off: float
 
 
-def identify(model: Any, dimension: int) -> Drawing:
+def identify(model: Any, dimension: int) -> ModelEntities:
     box = np.reshape(model.getBoundingBox(-1, -1), (2, 3))
     round_off = 16 * np.finfo(float).eps * np.abs(box).max()
     round_off += FILE_DIGITS * np.ptp(box, axis=0).max()
@@ -68,7 +68,7 @@ def identify(model: Any, dimension: int) -> Drawing:
     for tag in _drawn(model, 1):
         beside = [surfaces[own].zeros for own in model.getAdjacencies(1, tag)[0] if own in surfaces]
         curves.append(_curve(model, tag, [zeros for zeros in beside if zeros], round_off))
-    return Drawing(model, dimension, curves, list(surfaces.values()), float(round_off))
+    return ModelEntities(model, dimension, curves, list(surfaces.values()), float(round_off))
 
 
 def grid_of(model: Any, rank: int, tag: int, count: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .entities import Drawing, Entity, grid_of
+from .entities import Entity, ModelEntities, grid_of
 from .request import Request
 
 GRADING = 0.5  # how fast the size grows with the distance from a spot
@@ -48,7 +48,7 @@ class _Wanted:
         return (self.sizes + FEATURE_GRADING * distances).min()
 
 
-def set_sizes(gmsh: Any, request: Request, drawing: Drawing) -> None:
+def set_sizes(gmsh: Any, request: Request, drawing: ModelEntities) -> None:
     """A request's sizes are in the mesh's units. Gmsh multiplies its own by two factors."""
     option = gmsh.option
     scaling = option.getNumber("Mesh.ScalingFactor")
@@ -79,7 +79,7 @@ def set_sizes(gmsh: Any, request: Request, drawing: Drawing) -> None:
     gmsh.model.mesh.setSizeCallback(size_at)
 
 
-def _own_sizes(gmsh: Any, drawing: Drawing) -> dict[tuple[int, int], list[_Wanted]]:
+def _own_sizes(gmsh: Any, drawing: ModelEntities) -> dict[tuple[int, int], list[_Wanted]]:
     """Where Gmsh's rule does not suit: what limits the size on each entity, by rank and tag."""
     model = drawing.model
     per_circle = gmsh.option.getNumber("Mesh.MeshSizeFromCurvature")
@@ -101,7 +101,7 @@ def _own_sizes(gmsh: Any, drawing: Drawing) -> dict[tuple[int, int], list[_Wante
     return dict(wanted)
 
 
-def _by_curvature(drawing: Drawing, entity: Entity, per_circle: float) -> _Wanted:
+def _by_curvature(drawing: ModelEntities, entity: Entity, per_circle: float) -> _Wanted:
     """From circles through three points each, which are far enough apart to hide round-off."""
     is_spline = entity.rank == 1 and entity.kind != "Circle"
     grid = grid_of(drawing.model, entity.rank, entity.tag, SPLINE_SAMPLES if is_spline else SAMPLES)
@@ -126,7 +126,7 @@ def _by_curvature(drawing: Drawing, entity: Entity, per_circle: float) -> _Wante
 
 
 def _curvatures(
-    before: np.ndarray, at: np.ndarray, after: np.ndarray, drawing: Drawing
+    before: np.ndarray, at: np.ndarray, after: np.ndarray, drawing: ModelEntities
 ) -> np.ndarray:
     """The vectors from the middle points to the circles' centres, over the squared radii."""
     turn = _unit(after - at) - _unit(at - before)
@@ -140,7 +140,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-100)
 
 
-def _grade(gmsh: Any, drawing: Drawing, wanted: dict[tuple[int, int], list[_Wanted]]) -> bool:
+def _grade(gmsh: Any, drawing: ModelEntities, wanted: dict[tuple[int, int], list[_Wanted]]) -> bool:
     """If there are small features, let the size grow with the distance from them."""
     model = drawing.model
     points, point_sizes = _point_sizes(model)

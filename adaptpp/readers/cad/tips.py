@@ -4,13 +4,13 @@ from itertools import combinations
 
 import numpy as np
 
-from .entities import Drawing, Entity
+from .entities import Entity, ModelEntities
 from .patches import points_of, rows_in, simplices_of
 
 TANGENT = 1e-3  # the angle between two surfaces that touch
 
 
-def find_tips(drawing: Drawing) -> np.ndarray:
+def find_tips(drawing: ModelEntities) -> np.ndarray:
     """(nodes, 3): the tips of cones, and the edges at which two surfaces form a cusp."""
     model = drawing.model
     points = points_of(model)

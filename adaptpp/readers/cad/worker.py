@@ -17,7 +17,7 @@ import numpy as np
 from .bending import bend, snap
 from .bodies import import_bodies
 from .covering import draw
-from .entities import Drawing, identify
+from .entities import ModelEntities, identify
 from .patches import SIMPLEX_TYPES, points_of, simplices_of
 from .request import KINDS, Answer, RefusalError, Request, empty_group_warning
 from .sizes import set_sizes
@@ -116,7 +116,9 @@ def _open(gmsh: Any, request: Request) -> list[str]:
     return []
 
 
-def _generate(gmsh: Any, request: Request, drawing: Drawing, splines: dict[int, Spline]) -> None:
+def _generate(
+    gmsh: Any, request: Request, drawing: ModelEntities, splines: dict[int, Spline]
+) -> None:
     """A straight mesh of simplices. One that the script has made itself is kept if it will do."""
     mesh = gmsh.model.mesh
     dimension = drawing.dimension
