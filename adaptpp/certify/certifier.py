@@ -54,6 +54,11 @@ class Certificate:
     statement: Statement | None
     drawing: DrawingShares | None
 
+    @classmethod
+    def without_bound(cls, reason: str, scope: str, advice: str, guide: Guide) -> "Certificate":
+        """That of a level in time."""
+        return cls(None, reason, {}, scope, advice, guide, statement=None, drawing=None)
+
     def without_proof(self) -> "Certificate":
         """Its words and numbers. The proof holds the solve's factorisation, which is large."""
         return replace(self, statement=None, drawing=None)

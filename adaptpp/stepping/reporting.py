@@ -115,7 +115,7 @@ class Reporter:
             solution=look.solution,
             post=look.post,
             indicators=look.indicators,
-            certificate=Certificate(None, self.reason, {}, scope, "", guide, None, None),
+            certificate=Certificate.without_bound(self.reason, scope, "", guide),
             goals=whole.assessments,
             errors=None,
             squares={Column.ETA: squares, Column.OSCILLATION: nothing},

@@ -134,9 +134,7 @@ class TransientLevels(Route):
             solution=solution,
             post=post,
             indicators=indicators,
-            certificate=Certificate(
-                None, NO_FLUX_BOUND, {}, self._scope, advice, guide, None, None
-            ),
+            certificate=Certificate.without_bound(NO_FLUX_BOUND, self._scope, advice, guide),
             goals=goals.assessments,
             errors=None,
             squares={Column.ETA: squares, Column.OSCILLATION: np.zeros(len(squares))},
