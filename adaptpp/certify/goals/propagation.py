@@ -33,10 +33,15 @@ class OverTimes:
 
 @dataclass(frozen=True)
 class _Track:
-    """A goal's values and errors: at each reported time, or one of each without time."""
+    """A goal's values and errors: at each reported time, or one of each without time.
+
+    Attributes:
+        is_void: Whether a formula certainly has no value at some time.
+    """
 
     values: np.ndarray
     errors: np.ndarray
+    is_void: bool = False
 
 
 def with_formulas(
@@ -54,8 +59,6 @@ def with_formulas(
         tracks[name] = _track(formula, tracks, parameters, 1)
         weights = _weights(formula, tracks, parameters)
         goals[name] = _assessed(name, tracks[name], weights, goals, rows)
-        if _is_void(formula, tracks, parameters):
-            goals[name] = _without_value(name, goals[name])
     return _with_units(formulas, goals)
 
 
@@ -82,9 +85,8 @@ def with_formulas_over_times(
         tracks[name] = track
         weights = _weights(formula, tracks, parameters, int(track.errors.argmax()))
         goals[name] = _with_worst(name, _assessed(name, track, weights, goals, rows), track)
-        if _is_void(formula, tracks, parameters):
-            goals[name] = _without_value(name, goals[name])
-        is_guaranteed = all(np.isfinite(columns[GoalColumns.of(g).lower]).any() for g in weights)
+        lower_ends = [columns[GoalColumns.of(used).lower] for used in weights]
+        is_guaranteed = all(np.isfinite(own).any() for own in lower_ends)
         half_widths = np.where(is_guaranteed & np.isfinite(track.errors), track.errors, np.nan)
         ends = [track.values - half_widths, track.values + half_widths]
         columns |= dict(zip(GoalColumns.of(name), [track.values, track.errors, *ends], strict=True))
@@ -105,25 +107,14 @@ def _is_peak(name: str, formulas: Formulas) -> bool:
     return name == owner_of(name, formulas.case.goals) + PEAK
 
 
-def _range(
-    formula: GoalFormula, tracks: Mapping[str, _Track], parameters: Mapping[str, Any]
-) -> Range:
-    goals = {name: Range.around(tracks[name].values, tracks[name].errors) for name in formula.goals}
-    return formula.range(goals, parameters)
-
-
 def _track(
     formula: GoalFormula, tracks: Mapping[str, _Track], parameters: Mapping[str, Any], count: int
 ) -> _Track:
-    found = _range(formula, tracks, parameters)
+    goals = {name: Range.around(tracks[name].values, tracks[name].errors) for name in formula.goals}
+    found = formula.range(goals, parameters)
     values = np.where(np.isfinite(found.value), found.value, np.nan) + np.zeros(count)
-    return _Track(values, found.error + ROUNDING * np.abs(np.nan_to_num(values)))
-
-
-def _is_void(
-    formula: GoalFormula, tracks: Mapping[str, _Track], parameters: Mapping[str, Any]
-) -> bool:
-    return bool(np.any(_range(formula, tracks, parameters).is_void))
+    errors = found.error + ROUNDING * np.abs(np.nan_to_num(values))
+    return _Track(values, errors, bool(np.any(found.is_void)))
 
 
 def _weights(
@@ -187,7 +178,7 @@ def _assessed(
         guide=main.guide if main else None,
     )
     is_hopeless = not is_bounded and NEAR_FLOOR * floor >= 1
-    return _without_value(name, assessment) if is_hopeless else assessment
+    return _without_value(name, assessment) if is_hopeless or track.is_void else assessment
 
 
 def _goal_value(track: _Track, used: Mapping[str, Assessment], scope: str) -> GoalValue:
