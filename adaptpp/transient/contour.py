@@ -16,11 +16,11 @@ from ..case.exceptions import InputError
 from ..case.schedules import Changes, Cosine
 from ..data.chunks import chunks_by_cost
 
-# docs/time.md bounds the rule's error for these five together.
+# docs/time-proof.md bounds the rule's error for these five together.
 ANGLE = math.pi / 6
 STEP = 0.06
 POINTS = STEP * (np.arange(86) + 0.5)
-RULE_ERROR = 1e-15  # with its tail, over the growth of H that docs/time.md bounds
+RULE_ERROR = 1e-15  # with its tail, over the growth of H that docs/time-proof.md bounds
 RAMP_VARIATION = 6  # the most that 1 / (z T) is in the strip of that bound
 GREATEST_SHIFT = 20  # over the shortest delay
 WIDEST_RANGE = 1e10  # of the delays

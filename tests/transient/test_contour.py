@@ -34,7 +34,7 @@ def test_a_schedule_of_one_mode(kind, rate):
 
 
 def test_the_constant_of_the_rule_bounds_its_integrals():
-    """The terms of docs/time.md, integrated along the lines of the strip."""
+    """The terms of docs/time-proof.md, integrated along the lines of the strip."""
     strip = 0.42
     u = np.linspace(-9, 9, 20001)
 

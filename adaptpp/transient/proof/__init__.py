@@ -1,1 +1,1 @@
-"""The proof at a complex shift z, from small matrices. docs/time.md derives each term."""
+"""The proof at a complex shift z, from small matrices. docs/time-proof.md derives each term."""

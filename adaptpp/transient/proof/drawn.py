@@ -1,4 +1,4 @@
-"""The drawing's share of a goal's answer H(z) at each node. docs/time.md derives it."""
+"""The drawing's share of a goal's answer H(z) at each node. docs/time-proof.md derives it."""
 
 from dataclasses import dataclass, replace
 
