@@ -7,6 +7,7 @@ from math import pi
 
 import ezdxf
 import pytest
+from ezdxf.xclip import XClip
 
 from adaptpp import Case, Dirichlet, Flux, InputError, MeshFile, adapt, info
 from adaptpp.problems import Poisson
@@ -193,6 +194,40 @@ def test_blocks_are_moved_turned_mirrored_and_repeated(sheet):
     stud.add_blockref("pair", (0, 0))
     with pytest.raises(InputError, match="contains itself"):
         sheet.read()
+
+
+def test_a_block_in_a_block_follows_the_scales_of_both(sheet):
+    brick = sheet.document.blocks.new("brick")
+    brick.add_lwpolyline(box(0, 0, 2, 1), close=True)
+    sheet.document.blocks.new("turned").add_blockref("brick", (0, 0), {"rotation": 90})
+    sheet.document.blocks.new("row").add_blockref("brick", (0, 0)).grid((1, 3), (0, 2))
+    sheet.space.add_blockref("turned", (0, 0), {"layer": "upright", "xscale": 3})
+    sheet.space.add_blockref("row", (0, 0), {"layer": "row", "xscale": 2, "yscale": 2})
+    found = sheet.read()
+    assert found.materials == close_to({"upright": 6, "row": 24})
+    assert found.box.ravel() == pytest.approx([-3, 0, 12, 2])
+
+    brick.add_circle((1, 0.5), 0.25)
+    with pytest.warns(UserWarning, match="1 CIRCLE that its block stretches to an ellipse"):
+        sheet.read()
+
+
+def test_a_clipped_block_is_refused(sheet):
+    sheet.document.blocks.new("brick").add_lwpolyline(box(0, 0, 2, 1), close=True)
+    XClip(sheet.space.add_blockref("brick", (0, 0))).set_block_clipping_path([(0, 0), (1, 1)])
+    with pytest.raises(InputError, match="'brick' is clipped"):
+        sheet.read()
+
+
+def test_a_hatch_may_fill_its_islands_and_an_mpolygon_has_an_offset(sheet):
+    hatch = sheet.space.add_hatch(dxfattribs={"layer": "full", "hatch_style": 2})
+    hatch.paths.add_polyline_path(box(0, 0, 4, 4), flags=1)
+    hatch.paths.add_polyline_path(box(1, 1, 2, 2), flags=0)
+    polygon = sheet.space.add_mpolygon(dxfattribs={"layer": "moved", "offset_vector": (4, 0)})
+    polygon.paths.add_polyline_path(box(0, 0, 1, 1))
+    found = sheet.read()
+    assert found.materials == close_to({"full": 16, "moved": 1})
+    assert found.box.ravel() == pytest.approx([0, 0, 5, 4])
 
 
 def test_units(sheet, tmp_path):

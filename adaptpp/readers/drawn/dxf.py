@@ -11,6 +11,7 @@ from ...case.exceptions import InputError, listed, warn
 from ...case.figures import Corners, Figure, circle
 from ..cad.step import METRES
 from .dxf_document import load
+from .placement import FLAT, Placement
 from .sketch import Sketch, warn_of_unused
 
 # The metres of each code of $INSUNITS.
@@ -38,9 +39,9 @@ NOTES_CURE = "They are notes, and bound nothing."
 CURVES_CURE = "If they are part of the body, turn them into lines and arcs in the plane of x and y."
 MAX_DEPTH = 32  # of blocks in blocks
 MAX_ENTITIES = 200_000
-FLAT = 1e-9
 AROUND_TEXT = 8  # the flag of a hatch's island that only keeps a label clear
 CONTROL_POINT = 16  # and that of a vertex that is not on its polyline
+FLAG_OF_STYLE = {1: 16, 2: 1}  # of the innermost boundaries that a hatch of that style shows
 
 
 class _UnusableError(Exception):
@@ -52,7 +53,7 @@ def read(path: Path, ignored: Collection[str]) -> Sketch:
     try:
         document = load(path)
         reader = _Reader(document, ignored)
-        reader.add(document.modelspace(), "0", 0)
+        reader.add(document.modelspace(), "0", Placement(), 0)
     except InputError:
         raise
     except Exception as error:  # a damaged file can raise any kind in ezdxf
@@ -76,7 +77,7 @@ class _Reader:
         self.unseen: set[str] = set()
         self.count = 0
 
-    def add(self, entities: Iterable[Any], inherited: str, depth: int) -> None:
+    def add(self, entities: Iterable[Any], inherited: str, place: Placement, depth: int) -> None:
         """What a block has on layer 0 is on the `inherited` layer of its insertion."""
         for entity in entities:
             self._count_one()
@@ -90,11 +91,11 @@ class _Reader:
             if layer.casefold() in self.hidden or is_invisible:
                 self.unseen.add(layer)
             elif kind == "INSERT":
-                self._insert(entity, layer, depth)
+                self._insert(entity, layer, place, depth)
             elif kind in NOTES or kind.endswith("DIMENSION"):
                 self.notes[f"{kind} on layer {layer!r}"] += 1
             else:
-                self._draw(entity, layer)
+                self._draw(entity, layer, place)
 
     def warn(self) -> None:
         warn_of_unused(self.curves, CURVES_CURE)
@@ -112,23 +113,28 @@ class _Reader:
                 f"it has more than {MAX_ENTITIES:,} entities. Export only the detail to solve."
             )
 
-    def _insert(self, insert: Any, layer: str, depth: int) -> None:
-        def skip(entity: Any, _reason: str) -> None:
-            self.curves[f"{entity.dxftype()} in the block {insert.dxf.name!r}"] += 1
+    def _insert(self, insert: Any, layer: str, place: Placement, depth: int) -> None:
+        from ezdxf.xclip import XClip
 
         if depth > MAX_DEPTH:
             raise InputError(f"the block {insert.dxf.name!r} contains itself. Explode it.")
         if not insert.block():
             self.curves[f"INSERT of the empty or external block {insert.dxf.name!r}"] += 1
             return
+        if XClip(insert).is_clipping_enabled:
+            raise InputError(
+                f"the block {insert.dxf.name!r} is clipped. Explode and trim it, or turn its "
+                "clipping off."
+            )
+        contents = [entity for entity in insert.block() if entity.dxftype() != "ATTDEF"]
         for single in insert.multi_insert() if insert.mcount > 1 else [insert]:
             self._count_one()
-            self.add(single.virtual_entities(skipped_entity_callback=skip), layer, depth + 1)
+            self.add(contents, layer, place.of_block(single), depth + 1)
 
-    def _draw(self, entity: Any, layer: str) -> None:
+    def _draw(self, entity: Any, layer: str, place: Placement) -> None:
         kind = entity.dxftype()
         try:
-            traces = list(_traces(entity))
+            traces = list(_placed_traces(entity, place))
         except _UnusableError as error:
             self.curves[f"{error} on layer {layer!r}"] += 1
             return
@@ -145,6 +151,17 @@ def _decoded(name: str) -> str:
     from ezdxf.lldxf.encoding import decode_dxf_unicode
 
     return decode_dxf_unicode(name).strip() or "0"
+
+
+def _placed_traces(entity: Any, place: Placement) -> Iterator[tuple[Corners, bool]]:
+    """`_traces` in the model space."""
+    if place.is_tilted:
+        raise _UnusableError(f"tilted {entity.dxftype()}")
+    for corners, is_closed in _traces(entity):
+        starts = corners if is_closed else corners[:-1]
+        if any(bulge for _, _, bulge in starts) and not place.keeps_circles:
+            raise _UnusableError(f"{entity.dxftype()} that its block stretches to an ellipse")
+        yield place.moved(corners), is_closed
 
 
 def _traces(entity: Any) -> Iterator[tuple[Corners, bool]]:
@@ -183,15 +200,32 @@ def _traces_in_own_plane(entity: Any) -> Iterator[tuple[Corners, bool]]:
         yield _arc(own.center, own.radius, own.start_angle, own.end_angle)
     elif kind in ("SOLID", "TRACE"):
         yield [[point.x, point.y, 0.0] for point in entity.vertices()], True
-    elif kind in ("HATCH", "MPOLYGON"):
-        for boundary in entity.paths:
-            if not boundary.path_type_flags & AROUND_TEXT:
-                yield from _hatch_traces(boundary)
+    elif kind == "HATCH":
+        yield from _hatch_traces(_shown_boundaries(entity))
+    elif kind == "MPOLYGON":
+        offset = own.offset_vector
+        for corners, is_closed in _hatch_traces(entity.paths):
+            yield [[x + offset.x, y + offset.y, bulge] for x, y, bulge in corners], is_closed
     else:
         raise _UnusableError(kind)
 
 
-def _hatch_traces(boundary: Any) -> Iterator[tuple[Corners, bool]]:
+def _shown_boundaries(hatch: Any) -> list[Any]:
+    """A hatch's style may ignore its islands, or what lies in them. Some programs set no flags."""
+    style = hatch.dxf.hatch_style
+    needed = FLAG_OF_STYLE.get(style, 0)
+    if any(boundary.path_type_flags & needed for boundary in hatch.paths):
+        return list(hatch.paths.rendering_paths(style))
+    return list(hatch.paths)
+
+
+def _hatch_traces(boundaries: Iterable[Any]) -> Iterator[tuple[Corners, bool]]:
+    for boundary in boundaries:
+        if not boundary.path_type_flags & AROUND_TEXT:
+            yield from _boundary_traces(boundary)
+
+
+def _boundary_traces(boundary: Any) -> Iterator[tuple[Corners, bool]]:
     if hasattr(boundary, "vertices"):
         yield [list(map(float, vertex)) for vertex in boundary.vertices], True
         return
