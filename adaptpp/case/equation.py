@@ -1,13 +1,12 @@
 """The base class of PDE plugins."""
 
-import inspect
 from dataclasses import dataclass, fields
 from typing import ClassVar, Literal, get_args, get_origin
 
 from ufl import Form, div, dx, inner
 from ufl.core.expr import Expr
 
-from .exceptions import unknown
+from .exceptions import InputError, unknown
 from .fields import Field
 from .weights import inverse, weighted
 
@@ -85,7 +84,18 @@ def check_choices(equation: Equation) -> None:
 def has_storage(equation: Equation) -> bool:
     """Whether it has the optional method storage(self, u), which replaces u under d/dt.
 
-    `Equation` lacks it, as it would become the default of a plugin's own field of that name.
+    `Equation` lacks it, as it would become the default of a plugin's own field of that name. A
+    static or a decorated method counts too.
     """
-    is_field = any(field.name == "storage" for field in fields(equation))
-    return not is_field and inspect.ismethod(getattr(equation, "storage", None))
+    method = getattr(type(equation), "storage", None)
+    if not callable(method) or isinstance(method, Expr):
+        return False
+    for field in fields(equation):
+        if field.name == "storage":
+            if field.default is method:  # a function of x
+                return False
+            raise InputError(
+                f"{type(equation).__name__} has a field called storage, which hides its method "
+                "storage. Rename the field."
+            )
+    return True
