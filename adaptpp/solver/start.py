@@ -9,6 +9,7 @@ from ..backend.internals import cell_values
 from ..backend.numbering import Numbering
 from ..backend.parallel import total
 from ..case.equation import Equation
+from .conductors import UNTIED
 from .coupling import Coupling
 from .linear import Accuracy
 from .refinement import solve_linear
@@ -43,7 +44,8 @@ def cold_start(coupling: Coupling) -> np.ndarray:
     """
     problem = coupling.problem
     spaces = coupling.spaces
-    counts = total(problem.comm, coupling.data.fixed.reshape(-1, spaces.components))
+    is_given = coupling.data.fixed & (coupling.unknowns.labels == UNTIED)
+    counts = total(problem.comm, is_given.reshape(-1, spaces.components))
     sums = total(problem.comm, coupling.data.values.reshape(-1, spaces.components))
     local = np.zeros(coupling.data.load.shape)
     levels = np.where(counts > 0, sums / np.maximum(counts, 1), 1.0)
@@ -54,7 +56,7 @@ def cold_start(coupling: Coupling) -> np.ndarray:
     if problem.traits.law_is_affine:
         return local
     flux = spaces.block(local, "flux")
-    if counts.all():
+    if total(problem.comm, coupling.data.fixed.reshape(-1, spaces.components)).all():
         flux[:] = _diffusive_flux(coupling)
     size = total(problem.comm, np.abs(flux).mean(axis=1)) / problem.domain.cell_count
     stirred = flux + STIR * (size or 1.0) * np.cos(np.arange(flux.shape[1]))

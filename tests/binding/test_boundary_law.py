@@ -20,6 +20,7 @@ from adaptpp import (
     Robin,
     Shape,
     SolveError,
+    TotalFlux,
     adapt,
 )
 from adaptpp.case.options import Options
@@ -212,3 +213,9 @@ def test_a_ds_term_that_picks_its_side_by_a_switch_is_sent_to_a_law():
         problem_on(SLAB, Radiating(55.6, "x > 0.0999999"))
     with pytest.warns(UserWarning, match="takes its mean on the cell"):
         problem_on(SLAB, Radiating(55.6, "x > 0.06"))
+
+
+def test_a_radiating_body_may_be_heated_through_a_conductor():
+    boundary = {"left": TotalFlux(-100), "right": Flux(RADIATION), "*": Flux(0)}
+    result = adapt(Case(Poisson(55.6), SLAB, boundary=boundary), levels=1)
+    assert result.at([0.1, 0.005]) == pytest.approx((300**4 + 1e4 / (0.98 * 5.67e-8)) ** 0.25)
