@@ -9,6 +9,7 @@ from ...binding.problem import Problem
 from ...case.goals import Extreme, each_tag, formulas_of
 from ...case.options import Options
 from ...case.probes import by_name
+from ...case.time import scheduled_names
 from ...forms.expressions import parameter_values
 from ...forms.syntax import names_in
 from ...mesh.domain import Domain
@@ -78,17 +79,27 @@ def _of_places(problem: Problem) -> Entries:
         entries["the probes' names"] = ", ".join(probes)
     entries |= of_wells(problem)
     formulas = formulas_of(case.goals)
-    values = parameter_values(case.parameters) if formulas else {}
     for name, goal in case.goals.items():
-        is_formula = name in formulas
-        words = _formula_in_words(formulas[name], values) if is_formula else _goal_in_words(goal)
+        if name in formulas:
+            words = _formula_in_words(formulas[name], case.parameters)
+        else:
+            words = _goal_in_words(goal)
         entries[f"{GOAL}{name!r}"] = words
     return entries
 
 
-def _formula_in_words(text: str, parameters: Mapping[str, float]) -> str:
-    used = sorted(names_in(text, "a goal") & set(parameters))
-    return ", ".join(["".join(text.split()), *(f"{name} = {parameters[name]!r}" for name in used)])
+def _formula_in_words(text: str, parameters: Mapping[str, Any]) -> str:
+    """A parameter that follows a schedule counts by its formula, as its first value says little."""
+    values = parameter_values(parameters)
+    used = names_in(text, "a goal")
+    texts = [text]
+    for name in reversed(scheduled_names(parameters)):
+        if name in used and isinstance(parameters[name], str):
+            texts.append(f"{name}={parameters[name]}")
+            used |= names_in(parameters[name], name)
+    words = ["".join(each.split()) for each in texts]
+    words += [f"{name} = {values[name]!r}" for name in sorted(used & set(values))]
+    return ", ".join(words)
 
 
 def _goal_in_words(goal: Any) -> str:

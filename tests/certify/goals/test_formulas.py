@@ -149,6 +149,22 @@ def test_a_resumed_run_keeps_its_formulas_and_may_change_their_units(tmp_path):
     assert_same_history(resumed.history, adapt(case, goal_rtol=1e-3, theta=0.5).history)
 
 
+def test_a_resumed_run_sees_a_change_in_a_formula_that_is_the_same_at_the_start(tmp_path):
+    def case(power, factor):
+        parameters = {"s": Steps([[0, 0], [0.1, 1]]), "a": factor, "power": power}
+        goals = {"mean": Mean(), "share": "mean / power"}
+        time = Time(1, 0, [1])
+        return Case(
+            Poisson(), Shape("square", 1), source="s", parameters=parameters, goals=goals, time=time
+        )
+
+    options = {"degree": 1, "output": tmp_path, "fields": "none"}
+    adapt(case("a * s", 2), levels=1, **options)
+    for other in (case("a * s", 3), case("2 * a * s", 2)):
+        with pytest.raises(InputError, match="differs: the goal 'share'"):
+            adapt(other, levels=2, resume=True, **options)
+
+
 def test_a_formula_has_its_interval_at_each_time_and_reads_schedules():
     times = np.array([0.02, 0.1, 0.3])
     case = Case(
