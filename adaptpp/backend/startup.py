@@ -20,7 +20,7 @@ NO_FIREDRAKE = (
 
 @cache
 def start() -> None:
-    """Check the stack, import it, and make its kernel caches and its compiler safe."""
+    """Check the stack, import it, and make its kernel caches, its compiler and its abs safe."""
     if find_spec("firedrake") is None:
         raise InputError(NO_FIREDRAKE)
     versions = [found.version for found in metadata.distributions(name="firedrake")]
@@ -32,10 +32,12 @@ def start() -> None:
 
     from .caches import guard_caches, keep_elements
     from .compiler import guard_compiler
+    from .symbolic import guard_abs
 
     guard_compiler()
     guard_caches()
     keep_elements()
+    guard_abs()
 
 
 def require_release(version: str) -> None:

@@ -9,12 +9,24 @@ from finat.ufl import TensorElement
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.checks import is_cellwise_constant
-from ufl.classes import Coefficient, CompoundTensorOperator, Derivative, Grad
+from ufl.classes import Abs, Coefficient, CompoundTensorOperator, Derivative, Grad
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 from ufl.domain import extract_domains
 
 from .types import Mesh
+
+
+def guard_abs() -> None:
+    """UFL takes abs(abs(a)) to be the inner term, and then initialises that again with itself as
+    its operand. Every walk through such a term runs until the memory is full."""
+    initialise = Abs.__init__
+
+    def guarded(term: Abs, operand: Expr) -> None:
+        if operand is not term:
+            initialise(term, operand)
+
+    Abs.__init__ = guarded
 
 
 def expand(expression: Any) -> Any:
