@@ -37,6 +37,8 @@ AXES = {
         "mean_near",
         "flow_bore",
         "flow_drain",
+        "flow_tags",
+        "formula",
     ),
     "cells": ("regular", "stretched"),
     # Terms that rise with u: for all u, or only between limits that the data prove.
@@ -48,7 +50,9 @@ COMPILED = ("dimension", "family", "degree", "form", "diffusion", "reaction", "a
 MOVING = AXES["advection"][1:]
 CURVED = AXES["bore"][1:]
 NONLINEAR = AXES["law"][1:]
-MEANS = tuple(goal for goal in AXES["goal"] if goal.startswith("mean"))
+MEANS = tuple(goal for goal in AXES["goal"] if goal.startswith(("mean", "formula")))
+COMBINED = ("flow_tags", "formula")  # these goals have draws of their own
+SINGLE = tuple(goal for goal in AXES["goal"] if goal not in COMBINED)
 
 IMPOSSIBLE = (
     {"form": ["axisymmetric"], "dimension": [3]},
@@ -129,9 +133,10 @@ def goals_of(draw):
     """The draw's own goal, and as many of the others as are possible and cheap."""
     if is_nonlinear(draw):  # only the flux has a guarantee
         return []
-    kinds = AXES["goal"]
-    first = kinds.index(draw["goal"])
-    in_turn = kinds[first:] + kinds[:first]
+    if draw["goal"] in COMBINED:
+        return ["flow_tags", "mean_material", "formula"]  # the last uses the other two
+    first = SINGLE.index(draw["goal"])
+    in_turn = SINGLE[first:] + SINGLE[:first]
     possible = [goal for goal in in_turn if not matches(draw | {"goal": goal}, IMPOSSIBLE)]
     if draw["dimension"] == 3:  # a ball takes seconds to integrate
         possible = [goal for goal in possible if goal != "mean_near" or goal == draw["goal"]]

@@ -8,7 +8,7 @@ from trial.judge import Experiment
 from trial.laws import Laws
 from trial.plugins import AxisymmetricTransport, DarcyTransport, Transport
 from trial.solution import PIXEL_ROWS, Step, draw_solution
-from trial.truth import Truth
+from trial.truth import Known, Truth
 
 from adaptpp import Case, Dirichlet, Flow, Flux, Mean, Raster, Robin, TotalFlux, Well
 from adaptpp.problems import AdvectionDiffusion, Axisymmetric, Darcy, Poisson, Reaction
@@ -26,6 +26,16 @@ CONDITIONS = {
 
 # HDG has no bound. Across a jump inside tetrahedra, quadrature cannot settle the true flux error.
 NO_FLUX_ERROR = ({"family": ["HDG"]}, {"dimension": [3], "diffusion": ["inside cells", "raster"]})
+
+
+def _formula(truths):
+    """A goal with kinks, which uses each of two others several times, and its true value."""
+    text = "abs(F) * M / (1 + M^2) - max(F, M) / 7"
+    flow = truths["flow_tags"]
+    mean = truths["mean_material"]
+    value = abs(flow.value) * mean.value / (1 + mean.value**2) - max(flow.value, mean.value) / 7
+    round_off = flow.round_off + (1 + abs(flow.value)) * mean.round_off
+    return text.replace("F", "flow_tags").replace("M", "mean_material"), Known(value, round_off)
 
 
 class Builder:
@@ -51,7 +61,7 @@ class Builder:
         goals = {}
         truths = {}
         for name in goals_of(draw):
-            goals[name], truths[name] = self._goal(name)
+            goals[name], truths[name] = _formula(truths) if name == "formula" else self._goal(name)
         equation = self._equation()
         if self.laws:
             equation = self.laws.with_reaction(equation, self._field)
@@ -217,6 +227,14 @@ class Builder:
         }
         if name in flow_tags:
             return Flow(flow_tags[name]), truth.flow(flow_tags[name])
+        if name == "flow_tags":
+            # One side is left out, but none with a given u, beside which the others have no bound.
+            tags = [tag for tag in self.kinds if tag not in ("wall", "drain")]
+            open_sides = [tag for tag in tags[:4] if self.kinds[tag] is not Dirichlet]
+            tags = [tag for tag in tags if tag not in open_sides[-1:]]
+            flows = [truth.flow(tag) for tag in tags]
+            value = sum(flow.value for flow in flows)
+            return Flow(tags), Known(value, sum(flow.round_off for flow in flows))
         if name == "flow_directed":
             tag = str(self.random.choice(["right", "section"]))
             return Flow(tag, (-1, 0.3, 0.2)[: self.dimension]), -truth.flow(tag)

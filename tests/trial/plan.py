@@ -5,9 +5,11 @@ from random import Random
 from trial.axes import (
     AXES,
     CHEAP,
+    COMBINED,
     COMPILED,
     IMPOSSIBLE,
     PLAINEST,
+    SINGLE,
     UNPROVED,
     all_pairs,
     cost,
@@ -23,6 +25,7 @@ COMPILING = 3  # the cost of a new draw's kernels
 CANDIDATES = 3  # for each draw, of which the best is taken
 # Stretched cells and then nonlinear terms meet the rest in draws of their own, which come last.
 VARIED = [axis for axis in AXES if axis not in ("cells", "law")]
+CHOICES = AXES | {"goal": SINGLE}  # the combined goals come only where a pair asks for them
 
 # The part that runs with the tests. Each draw is aimed at one kind of slip.
 AIMED = (
@@ -56,10 +59,11 @@ def quick_draws():
 
 def all_draws():
     """The quick ones, more until every pair has met, more of the cheap ones, singular ones,
-    those on stretched cells, and the nonlinear ones."""
+    those on stretched cells, the nonlinear ones, and those with combined goals."""
     random = Random(SEED)
     draws = list(quick_draws().values())
-    linear_pairs = {pair for pair in all_pairs() if "law" not in dict(pair)}
+    single_pairs = {pair for pair in all_pairs() if dict(pair).get("goal") not in COMBINED}
+    linear_pairs = {pair for pair in single_pairs if "law" not in dict(pair)}
     plain_pairs = {pair for pair in linear_pairs if "cells" not in dict(pair)}
     draws += _covering(plain_pairs, draws, random)
     flat = [draw for draw in draws if draw["dimension"] == 2 and cost(draw) <= CHEAP]
@@ -72,8 +76,9 @@ def all_draws():
             candidates = [_random_draw(kept, random) for _ in range(CANDIDATES)]
             draws.append(min(candidates, key=cost))
     stretched = _covering(linear_pairs, draws, random)
-    nonlinear = _covering(all_pairs(), [*draws, *stretched], random)
-    return dict(enumerate([*draws, *SINGULAR, *stretched, *nonlinear]))
+    nonlinear = _covering(single_pairs, [*draws, *stretched], random)
+    combined = _covering(all_pairs(), [*draws, *stretched, *nonlinear], random)
+    return dict(enumerate([*draws, *SINGULAR, *stretched, *nonlinear, *combined]))
 
 
 def _covering(pairs, earlier, random):
@@ -105,7 +110,9 @@ def _best_draw(pair, missing, random):
     while len(found) < CANDIDATES:
         draw = _random_draw(dict(pair), random)
         for axis in 2 * random.sample(VARIED, len(VARIED)):
-            candidates = [draw | {axis: value} for value in AXES[axis]]
+            if draw[axis] in COMBINED:
+                continue
+            candidates = [draw | {axis: value} for value in CHOICES[axis]]
             possible = [each for each in candidates if not matches(each, IMPOSSIBLE)]
             random.shuffle(possible)  # so that ties do not all go to the plainest value
             draw = max(possible, key=merit)
@@ -116,7 +123,7 @@ def _best_draw(pair, missing, random):
 
 def _random_draw(fixed, random):
     for _ in range(10_000):
-        draw = PLAINEST | {axis: random.choice(AXES[axis]) for axis in VARIED} | fixed
+        draw = PLAINEST | {axis: random.choice(CHOICES[axis]) for axis in VARIED} | fixed
         if not matches(draw, IMPOSSIBLE):
             return draw
     raise ValueError(f"no draw has {fixed}. If none can, add that to IMPOSSIBLE.")
