@@ -44,9 +44,8 @@ def checked_probes(probes: Any) -> Probes:
 
 def by_name(probes: Any) -> dict[str, Point]:
     """Those of a list are called 1, 2, and so on."""
-    if isinstance(probes, Mapping):
-        return dict(probes)
-    return {str(number): point for number, point in enumerate(probes, start=1)}
+    pairs = probes.items() if isinstance(probes, Mapping) else enumerate(probes, start=1)
+    return {str(name): [float(x) for x in point] for name, point in pairs}
 
 
 def with_points(probes: Any, points: Sequence[Point]) -> Probes:

@@ -26,6 +26,7 @@ def read(tmp_path):
     "text",
     [
         "name,x,y\nP 1,0.5,0.25\nP_2,1,0\n",
+        "name,x,y\n,m,m\nP 1,0.5,0.25\nP_2,1,0\n",
         "P 1,0.5,0.25\nP_2,1,0",
         "Site A, survey\r\n\r\nY [m];X [m];Well\r\n0,25;0,5;P 1\r\n0;1;P_2\r\n;;\r\n",
         'sep=;\n;"bore";Easting;Northing\n;"P 1";0.5;0.25\n;"P_2";1.0;0.0\n',

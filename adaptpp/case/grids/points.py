@@ -11,6 +11,8 @@ from .spreadsheet import DECLARED_SEPARATOR, Sheet, guess_separator, with_clear_
 AXES = {"x": 0, "y": 1, "z": 2, "easting": 0, "northing": 1}
 NAME_TITLES = ("name", "id", "label", "probe", "point", "well")
 UNIT = re.compile(r"\s*[(\[].*")
+LEADING_NAME = re.compile(r"^[^\W\d][^,;\t|]*(?=,)")  # it may hold spaces and digits
+MOST_TITLE_LINES = 50
 HEADING = "Give it the heading name, x, y."
 
 Point = list[float]
@@ -28,6 +30,9 @@ def read_points(path: Path) -> list[Point] | dict[str, Point]:
     top = next((number for number, row in rows.items() if _axes_in(row)), None)
     heading = [] if top is None else rows[top]
     rows = {number: row for number, row in rows.items() if top is None or number > top}
+    first = next(iter(rows), 0)
+    if heading and rows and not any(re.search(r"\d", word) for word in rows[first]):
+        del rows[first]  # it has the units
     if not rows:
         raise InputError("it has no points. Give a row for each.")
     name, axes = _by_heading(heading, rows) if heading else _without_heading(rows)
@@ -44,17 +49,15 @@ def read_points(path: Path) -> list[Point] | dict[str, Point]:
 
 
 def _separator(lines: list[str]) -> str:
-    """It is guessed from the last lines, as a title may have any punctuation."""
+    """That which makes a line the heading. Without one, it is guessed from the last lines."""
     declared = DECLARED_SEPARATOR.fullmatch(lines[0]) if lines else None
     if declared:
         return declared[1]
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :]]
-    if unquoted and all(
-        line.count(",") > 1 and not re.search(r"[;\t|]", line) for line in unquoted
-    ):
-        has_decimal_commas = all(re.search(r"\d,\d+ +[-+]?\d+,\d", line) for line in unquoted)
-        return " " if has_decimal_commas else ","  # a name may hold spaces and digits
-    return guess_separator(unquoted)
+    for separator in ";\t|, ":
+        if any(_axes_in(words_of(line, separator)) for line in lines[:MOST_TITLE_LINES]):
+            return separator
+    last = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :]]
+    return guess_separator([LEADING_NAME.sub("", line) for line in last])
 
 
 def _titles(row: list[str]) -> list[str]:
