@@ -150,7 +150,9 @@ def differences():
             effects[name] = (values[1] - values[0]) / (2 * STEP)
         expected = np.array(list(effects.values()))
         errors = found.to_numpy() * np.c_[list(case.parameters.values())] - expected
-        allowed = 1e-2 if title in ("3D", "curved") else 1e-3  # these have a value at a point
+        # A value at a point, and a jump that the mesh does not follow, converge more slowly.
+        is_slow = title in ("3D", "curved", "a tensor that jumps inside cells")
+        allowed = 1e-2 if is_slow else 1e-3
         yield check(title, (np.abs(errors) / np.abs(expected).max(axis=0)).max(), allowed)
 
 

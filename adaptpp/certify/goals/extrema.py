@@ -103,7 +103,7 @@ def find_extremum(primal: Estimated, s: Function, search: Search) -> Extremum:
     functional = _point_value(primal.problem, search, found.cell, found.point)
     assert functional.region
     mean, _ = functional.region.mean(ufl.inner(functional.selector, s), degree, found.tie)
-    shares = _shares_of_rivals(primal, search.simplices, found.gaps, degree)
+    shares = _shares_of_rivals(primal, search.simplices, found.gaps)
     return Extremum(functional, found.place, float(found.value - mean), shares)
 
 
@@ -218,15 +218,17 @@ def _point_value(
     )
 
 
-def _shares_of_rivals(
-    primal: Estimated, simplices: Simplices, gaps: np.ndarray, degree: int
-) -> np.ndarray:
-    """The most by which a simplex's own error of u exceeds its gap to the extreme, by cell."""
+def _shares_of_rivals(primal: Estimated, simplices: Simplices, gaps: np.ndarray) -> np.ndarray:
+    """The most by which a simplex's own error of u exceeds its gap to the extreme, by cell.
+
+    That error is taken as the difference in u that would drive the cell's error of the flux. It is
+    generous where u is smooth, but beside a singular corner it may hide a dip.
+    """
     problem = primal.problem
     cells = problem.geometry.cells
     sizes = np.minimum(cells.diameters, 4 * cells.heights)  # the error may be across a needle
     conductances = problem.norm_weights * problem.diffusion.least * cells.measures / sizes**2
-    errors = np.sqrt(primal.squares / conductances) / degree**2
+    errors = np.sqrt(primal.squares / conductances)
     excesses = np.maximum(errors[simplices.cells] - gaps, 0)
     squares = simplices.sum_by_cell(excesses**2)
     return largest(problem.comm, excesses) * squares / (total(problem.comm, squares) or 1)
