@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,12 @@ from .case.columns import Column
 from .case.exceptions import InputError, SolveError, warn
 from .case.options import Options
 from .case.sweep import checked_grid
-from .loop import CaseOrName, loaded, run_to_end, settings_of
+from .loop import CaseOrName, loaded, route_for, run_to_end, settings_of
 from .mesh.domain import Domain
 from .output import folder, sweep_folder
+from .output.fingerprint.whole import fingerprint
 from .output.notices import noting_warnings
+from .output.resuming import continued_fingerprint, saved_progress
 from .output.sweep_folder import MESSAGE, STATUS, SweepRow, run_name
 from .readers.cases import with_parameters
 from .readers.domains import case_domain
@@ -72,6 +74,7 @@ class _Sweep:
         with_parameters(case, {name: own[0] for name, own in grid.items()})  # checks the names
         self.case = case
         self.options = options
+        self.words = sweep_folder.in_words(case, options)
         self.folder = None if options.output is None else Path(options.output)
         points = [dict(zip(grid, each, strict=True)) for each in product(*grid.values())]
         self.points = {run_name(point): point for point in points}
@@ -103,33 +106,31 @@ class _Sweep:
             yield
 
     def take_finished(self) -> None:
-        """One finished run is resumed, so that its checkpoint can refuse another case."""
+        """Each finished run's checkpoint may refuse the case, before the table is touched.
+
+        If the options or the case's text have changed, the runs are resumed instead.
+        """
         path = self.folder
         if path is None or not self.options.resume:
             return
-        saved = on_first_rank(self.comm, lambda: sweep_folder.finished_rows(path, self.options))
-        finished = {name: row for name, row in self.comm.bcast(saved).items() if name in self.rows}
-        if not finished:
-            return
-        first = next(iter(finished))
-        self.rows[first] = self._run(first)
-        if set(self.rows[first]) <= set(finished[first]):  # otherwise there is a new goal
-            self.rows |= {name: row for name, row in finished.items() if name != first}
+        saved = self.comm.bcast(on_first_rank(self.comm, lambda: sweep_folder.finished_rows(path)))
+        finished = {}
+        for name in self._by_drawing([name for name in self.points if name in saved]):
+            if self._has_checkpoint(name):
+                finished[name] = saved[name]
+        words = self.comm.bcast(on_first_rank(self.comm, lambda: sweep_folder.saved_words(path)))
+        if finished and anywhere(self.comm, words == self.words):
+            self.rows |= finished
             self._say(f"Resuming after {len(finished)} of {len(self.rows)} runs.")
 
     def run_waiting(self) -> None:
-        """Those with the same drawing follow each other, and share its mesh."""
-        by_drawing: dict[str, list[str]] = {}
-        for name, point in self.points.items():
-            if self.rows[name][STATUS] == WAITING:
-                by_drawing.setdefault(self._drawing(point), []).append(name)
-        for names in by_drawing.values():
-            for name in names:
-                self.rows[name] = self._tried(name)
-                self._write_table()
-                is_late = anywhere(self.comm, time.monotonic() > self.deadline)
-                if self.is_signalled or is_late or self.rows[name][STATUS] == "interrupted":
-                    return
+        waiting = [name for name, row in self.rows.items() if row[STATUS] == WAITING]
+        for name in self._by_drawing(waiting):
+            self.rows[name] = self._tried(name)
+            self._write_table()
+            is_late = anywhere(self.comm, time.monotonic() > self.deadline)
+            if self.is_signalled or is_late or self.rows[name][STATUS] == "interrupted":
+                return
 
     def finish(self) -> pd.DataFrame:
         causes = {str(failure) for failure in self.failures}
@@ -161,17 +162,33 @@ class _Sweep:
             return _row(self.points[name], "failed", str(error))
 
     def _run(self, name: str) -> SweepRow:
-        point = self.points[name]
-        case = replace(self.case, parameters={**self.case.parameters, **point})
         with nullcontext() if self.folder is None else noting_warnings():
-            session = Session(case, self._options_of(name), domain=self._domain(point, case))
+            session = self._session(name)
             result = run_to_end(session)
         self.is_signalled = session.interruptions.by_signal() is not None
         lines = result.message.splitlines()
         said = lines[:-1] if result.status == "done" and result.goals else lines
         self._say("\n  ".join([f"{name}:", *said]))
-        row = _row(point, result.status, "" if result.status == "done" else lines[-1])
+        row = _row(self.points[name], result.status, "" if result.status == "done" else lines[-1])
         return row | _readings(result)
+
+    def _has_checkpoint(self, name: str) -> bool:
+        """That of another case is refused. Nothing is solved."""
+        session = self._session(name)
+        progress = saved_progress(session.options, self.comm)
+        if progress is None:
+            return False
+        first = session.bind_first_mesh()
+        strategy = session.strategy(first, route_for(first, session))
+        current = fingerprint(first, session.options, strategy.takes_steps)
+        path = Path(session.options.output or "", folder.CHECKPOINT)
+        continued_fingerprint(path, progress, current, strategy.goal_names)
+        return True
+
+    def _session(self, name: str) -> Session:
+        point = self.points[name]
+        case = replace(self.case, parameters={**self.case.parameters, **point})
+        return Session(case, self._options_of(name), domain=self._domain(point, case))
 
     def _options_of(self, name: str) -> Options:
         options = self.options
@@ -183,6 +200,13 @@ class _Sweep:
             wall_time=None if options.wall_time is None else remaining,
             verbose=False,
         )
+
+    def _by_drawing(self, names: list[str]) -> list[str]:
+        """The runs with the same drawing follow each other, and so share its mesh."""
+        groups: dict[str, list[str]] = {}
+        for name in names:
+            groups.setdefault(self._drawing(self.points[name]), []).append(name)
+        return list(chain.from_iterable(groups.values()))
 
     def _drawing(self, point: Point) -> str:
         return run_name({name: point[name] for name in self.drawn})
@@ -198,7 +222,7 @@ class _Sweep:
         path = self.folder
         rows = list(self.rows.values())
         if path is not None:
-            on_first_rank(self.comm, lambda: sweep_folder.write_table(path, rows, self.options))
+            on_first_rank(self.comm, lambda: sweep_folder.write_table(path, rows, self.words))
 
     def _say(self, text: str) -> None:
         if self.options.verbose and self.comm.rank == 0:

@@ -29,7 +29,7 @@ TIME_SERIES = "series.pvd"
 DERIVATIVES = "derivatives.csv"
 SWEEP_TABLE = "sweep.csv"
 SWEEP_PICTURE = "sweep.png"
-SWEEP_OPTIONS = "sweep.json"
+SWEEP_WORDS = "sweep.json"
 LOCK = ".lock"
 MOUNTS = Path("/proc/self/mounts")
 LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
@@ -49,7 +49,7 @@ OWN_FILES = (
     DERIVATIVES,
     SWEEP_TABLE,
     SWEEP_PICTURE,
-    SWEEP_OPTIONS,
+    SWEEP_WORDS,
     f"{FIELDS}/level_*vtu",
     f"{FIELDS}/time_*vtu",
 )

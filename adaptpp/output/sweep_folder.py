@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..case.case import Case
 from ..case.exceptions import InputError
 from ..case.options import Options
-from .description import described
-from .folder import SWEEP_OPTIONS, SWEEP_PICTURE, SWEEP_TABLE, write_atomically
+from .description import case_entries, described
+from .folder import SWEEP_PICTURE, SWEEP_TABLE, SWEEP_WORDS, write_atomically
 
 SweepRow = dict[str, Any]
 STATUS = "status"  # the columns before it are the parameters
@@ -32,21 +33,34 @@ def sweep_frame(rows: Sequence[SweepRow]) -> pd.DataFrame:
     return frame[[*frame.columns.drop(MESSAGE), MESSAGE]]
 
 
-def write_table(folder: Path, rows: Sequence[SweepRow], options: Options) -> None:
-    """The options follow the table, so they are never those of rows that are not yet written."""
+def in_words(case: Case, options: Options) -> str:
+    """The case and the options that a table's rows are of."""
+    names = [entry.name for entry in fields(options) if entry.name not in WITHOUT_EFFECT]
+    given = {name: described(getattr(options, name)) for name in names}
+    return json.dumps({"case": list(case_entries(case)), "options": given}, indent=1)
+
+
+def write_table(folder: Path, rows: Sequence[SweepRow], words: str) -> None:
+    """The `words` follow the table, so they are never those of rows that are not yet written."""
     write_atomically(folder / SWEEP_TABLE, sweep_frame(rows).to_csv(index=False))
-    write_atomically(folder / SWEEP_OPTIONS, _in_words(options))
+    write_atomically(folder / SWEEP_WORDS, words)
 
 
-def finished_rows(folder: Path, options: Options) -> dict[str, SweepRow]:
-    """Those of the runs that have ended with the same options, by the runs' names."""
-    with suppress(OSError, InputError):  # the runs' checkpoints can restore the table
-        if (folder / SWEEP_OPTIONS).read_text() == _in_words(options):
-            table = read_table(folder)
-            names = swept_names(table)
-            rows = table[table[STATUS].isin(["done", "missed"])].to_dict("records")
-            return {run_name({name: row[name] for name in names}): row for row in rows}
-    return {}
+def saved_words(folder: Path) -> str:
+    with suppress(OSError):
+        return (folder / SWEEP_WORDS).read_text(errors="replace")
+    return ""
+
+
+def finished_rows(folder: Path) -> dict[str, SweepRow]:
+    """Those of the runs that have ended, by the runs' names."""
+    try:
+        table = read_table(folder)
+    except (OSError, InputError):  # the runs' checkpoints can restore the table
+        return {}
+    names = swept_names(table)
+    rows = table[table[STATUS].isin(["done", "missed"])].to_dict("records")
+    return {run_name({name: row[name] for name in names}): row for row in rows}
 
 
 def read_table(folder: Path) -> pd.DataFrame:
@@ -77,8 +91,3 @@ def write_chart(folder: Path) -> Path:
     with own_style():
         write_atomically(folder / SWEEP_PICTURE, sweep_page(table, names, units).png())
     return folder / SWEEP_PICTURE
-
-
-def _in_words(options: Options) -> str:
-    names = [entry.name for entry in fields(options) if entry.name not in WITHOUT_EFFECT]
-    return json.dumps({name: described(getattr(options, name)) for name in names}, indent=1)

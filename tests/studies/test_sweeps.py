@@ -79,7 +79,7 @@ def test_each_row_is_that_of_a_single_run(written):
 
 def test_the_command_resumes_with_the_runs_that_are_left(written, monkeypatch, tmp_path, capsys):
     runs = counted(monkeypatch, "run_to_end")
-    line = ["run", written(HILL), "--sweep", "f=1:3:3", "--levels", "1", "--fields", "none"]
+    line = ["run", written(HILL), "--sweep", "f=0:2:3", "--levels", "1", "--fields", "none"]
     assert main([*line, "--wall-time", "0.001"]) == 75
     folder = tmp_path / "runs/case"
     assert pd.read_csv(folder / "sweep.csv").status.tolist() == ["done", "waiting", "waiting"]
@@ -89,9 +89,9 @@ def test_the_command_resumes_with_the_runs_that_are_left(written, monkeypatch, t
 
     del runs[:]
     assert main([*line, "--resume"]) == 0
-    assert len(runs) == 1 and (folder / "sweep.csv").read_text() == whole
+    assert not runs and (folder / "sweep.csv").read_text() == whole
     assert main([*line, "--output", str(folder)]) == 2
-    written(HILL.replace("1 + x", "2 + x"))
+    written(HILL.replace("1 + x", "2 + x"))  # which leaves the run for f = 0 as it was
     assert main([*line, "--resume"]) == 2
     assert "What differs: source" in capsys.readouterr().err
     assert (folder / "sweep.csv").read_text() == whole

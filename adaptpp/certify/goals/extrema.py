@@ -32,6 +32,7 @@ from .functional import Functional, material_cells, tagged_facets
 TIE = 1e-12  # of the size of s
 PLACE_DIGITS = 6
 DENSITY_DEGREE = 2
+LOCAL_ERROR = 0.6  # of the difference in u that would drive a cell's error of the flux
 MOST_STEPS = 200
 LEAST_STEP = 1e-8  # in barycentric coordinates
 
@@ -221,14 +222,13 @@ def _point_value(
 def _shares_of_rivals(primal: Estimated, simplices: Simplices, gaps: np.ndarray) -> np.ndarray:
     """The most by which a simplex's own error of u exceeds its gap to the extreme, by cell.
 
-    That error is taken as the difference in u that would drive the cell's error of the flux. It is
-    generous where u is smooth, but beside a singular corner it may hide a dip.
+    That error is generous where u is smooth, as a cell at a singular corner may hide a dip.
     """
     problem = primal.problem
     cells = problem.geometry.cells
     sizes = np.minimum(cells.diameters, 4 * cells.heights)  # the error may be across a needle
     conductances = problem.norm_weights * problem.diffusion.least * cells.measures / sizes**2
-    errors = np.sqrt(primal.squares / conductances)
+    errors = LOCAL_ERROR * np.sqrt(primal.squares / conductances)
     excesses = np.maximum(errors[simplices.cells] - gaps, 0)
     squares = simplices.sum_by_cell(excesses**2)
     return largest(problem.comm, excesses) * squares / (total(problem.comm, squares) or 1)
