@@ -11,7 +11,7 @@ from readers.test_formats import CELLS, GMSH, POINTS, TEXTS, exodus
 from adaptpp import Case, Flow, InputError, MeshFile, Raster, Shape, Well
 from adaptpp.binding import binder
 from adaptpp.case import limits, lines, meshfile, options, shape
-from adaptpp.case.grids import records, sources
+from adaptpp.case.grids import sources, tables
 from adaptpp.forms import syntax, translation
 from adaptpp.mesh import arrays
 from adaptpp.problems import Poisson
@@ -51,7 +51,7 @@ CONSTANTS = {
     "bytes of a `.geo` script": scripts.MAX_BYTES,
     "characters of a quoted text in a script": scripts.MAX_TEXT,
     "seconds of a mesh's `time_limit`": meshfile.MAX_SECONDS,
-    "bytes of a schedule's file": records.MAX_BYTES,
+    "bytes of a schedule's file": tables.MAX_BYTES,
     "points of a schedule": limits.MAX_SCHEDULE_POINTS,
     "reported times": limits.MAX_REPORTED_TIMES,
     "the longest delay from a change of the data to a reported time, over the shortest": (

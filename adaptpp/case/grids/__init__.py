@@ -1,1 +1,1 @@
-"""The values of a raster, from an array, a NumPy file, an ESRI ASCII grid or CSV."""
+"""Rasters from arrays, NumPy files, ESRI ASCII grids or CSV, and CSV files of times or points."""

@@ -5,8 +5,18 @@ from collections import Counter
 from pathlib import Path
 
 from ..exceptions import InputError, listed, warn
-from .records import GROUPED_NUMBER, NUMBER, number_of, numbered_lines, word_at, words_of
-from .spreadsheet import DECLARED_SEPARATOR, Sheet, guess_separator, with_clear_numbers
+from .spreadsheet import guess_separator
+from .tables import (
+    clear_columns,
+    declared_separator,
+    is_numeral,
+    number_of,
+    numbered_lines,
+    table_lines,
+    unquoted_half,
+    word_at,
+    words_of,
+)
 
 AXES = {"x": 0, "y": 1, "z": 2, "easting": 0, "northing": 1}
 NAME_TITLES = ("name", "id", "label", "probe", "point", "well")
@@ -21,12 +31,9 @@ Point = list[float]
 def read_points(path: Path) -> list[Point] | dict[str, Point]:
     """By their names, if a column has those."""
     lines = numbered_lines(path)
-    separator = _separator(list(lines.values()))
-    rows = {
-        number: words_of(line.strip() if separator == " " else line, separator)
-        for number, line in lines.items()
-        if not DECLARED_SEPARATOR.fullmatch(line)
-    }
+    separator = declared_separator(lines) or _separator(list(lines.values()))
+    lines = table_lines(lines, separator)
+    rows = {number: words_of(line, separator) for number, line in lines.items()}
     top = next((number for number, row in rows.items() if _axes_in(row)), None)
     heading = [] if top is None else rows[top]
     rows = {number: row for number, row in rows.items() if top is None or number > top}
@@ -37,11 +44,9 @@ def read_points(path: Path) -> list[Point] | dict[str, Point]:
         raise InputError("it has no points. Give a row for each.")
     name, axes = _by_heading(heading, rows) if heading else _without_heading(rows)
 
-    # Other columns may hold anything, so they have no say in what a comma means.
-    quoted = [[f'"{word_at(row, axis)}"' for axis in axes] for row in rows.values()]
-    sheet = with_clear_numbers(Sheet([separator.join(words) for words in quoted], separator))
+    coordinates = clear_columns(rows.values(), axes, separator)
     points = []
-    for number, words in zip(rows, sheet.rows(), strict=True):
+    for number, words in zip(rows, coordinates, strict=True):
         points.append([number_of(word, "xyz"[axis], number) for axis, word in enumerate(words)])
     if name is None:
         return points
@@ -50,14 +55,10 @@ def read_points(path: Path) -> list[Point] | dict[str, Point]:
 
 def _separator(lines: list[str]) -> str:
     """That which makes a line the heading. Without one, it is guessed from the last lines."""
-    declared = DECLARED_SEPARATOR.fullmatch(lines[0]) if lines else None
-    if declared:
-        return declared[1]
     for separator in ";\t|, ":
         if any(_axes_in(words_of(line, separator)) for line in lines[:MOST_TITLE_LINES]):
             return separator
-    last = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :]]
-    return guess_separator([LEADING_NAME.sub("", line) for line in last])
+    return guess_separator([LEADING_NAME.sub("", line) for line in unquoted_half(lines)])
 
 
 def _titles(row: list[str]) -> list[str]:
@@ -104,7 +105,7 @@ def _without_heading(rows: dict[int, list[str]]) -> tuple[int | None, list[int]]
     axes = _filled(rows)
     name = axes.pop(0) if _is_text(rows, axes[0]) else None
     first = next(iter(rows.values()))
-    if len(axes) not in (2, 3) or not all(_is_number(word_at(first, axis)) for axis in axes):
+    if len(axes) not in (2, 3) or not all(is_numeral(word_at(first, axis)) for axis in axes):
         raise InputError(f"it is not clear which of its columns are the coordinates. {HEADING}")
     return name, axes
 
@@ -117,12 +118,8 @@ def _filled(rows: dict[int, list[str]]) -> list[int]:
     return sorted(positions)
 
 
-def _is_number(word: str) -> bool:
-    return bool(NUMBER.fullmatch(word) or GROUPED_NUMBER.fullmatch(word))
-
-
 def _is_text(rows: dict[int, list[str]], position: int) -> bool:
-    return not any(_is_number(word_at(row, position)) for row in rows.values())
+    return not any(is_numeral(word_at(row, position)) for row in rows.values())
 
 
 def _names(rows: dict[int, list[str]], position: int) -> list[str]:
