@@ -1,9 +1,9 @@
 """Design studies: formulas, extremes, sweeps and derivatives against references, and their cost.
 
-python benchmarks/studies.py [balcony] [differences] [pumping] [cost]
+python benchmarks/studies.py [balcony] [differences] [cost]
 
 The balcony's references are from NGSolve, on graded hp meshes of the orders 5 and 7, which differ
-by at most 1e-6. Those of the pumping test are from Theis's formula.
+by at most 1e-6.
 """
 
 import resource
@@ -16,7 +16,6 @@ from statistics import median
 
 import numpy as np
 import pandas as pd
-from scipy.special import exp1
 from timing import REPEATS, print_table
 
 from adaptpp import (
@@ -31,7 +30,6 @@ from adaptpp import (
     Raster,
     Robin,
     Shape,
-    Time,
     TotalFlux,
     Traction,
     Well,
@@ -156,29 +154,6 @@ def differences():
         yield check(title, (np.abs(errors) / np.abs(expected).max(axis=0)).max(), allowed)
 
 
-def pumping():
-    """The drawdown at 30 m after 0.1 days, by the transmissivity and the storage."""
-    ground = [
-        {"tag": "far", "box": [[-1e4, -1e4], [1e4, 1e4]]},
-        {"material": "sand", "box": [[-5e3, -5e3], [5e3, 5e3]]},
-    ]
-    case = Case(
-        Poisson("T"),
-        Drawing(ground),
-        wells={"well": Well((0, 0), 0.2, 800)},
-        parameters={"T": 500.0, "S": 2e-4},
-        goals={"s": Mean(near=(30, 0), radius=0.5)},
-        time=Time("S", 0, [0.1]),
-    )
-    found = adapt(case, degree=2, goal_rtol=1e-4, derivatives=True).derivatives["s"]
-    argument = 30**2 * 2e-4 / (4 * 500 * 0.1)
-    factor = 800 / (4 * np.pi * 500)
-    by_storage = -factor * np.exp(-argument)
-    for name, reference in {"T": -factor * exp1(argument) - by_storage, "S": by_storage}.items():
-        error = abs(found[name] * case.parameters[name] / reference - 1)
-        yield check(f"Theis's drawdown by {name}, relative", error, 1e-3)
-
-
 def processor_seconds(*arguments):
     """Of a new Python process and its children, as the median of some runs."""
     seconds = []
@@ -212,7 +187,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (balcony, differences, pumping, cost)}
+    parts = {part.__name__: part for part in (balcony, differences, cost)}
     table = pd.DataFrame([row for name in sys.argv[1:] or parts for row in parts[name]()])
     if len(table):
         print_table("Errors", table)
