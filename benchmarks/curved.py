@@ -5,7 +5,6 @@ The arguments pick some of the cases, as in `annulus`, or `shell:2` for one degr
 
 import sys
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,14 +31,14 @@ SLACK = 0.3
 SHARP = 1.5
 
 
-def parts_of(name: str, case: Case, degree: int) -> Iterator[tuple[str, Case]]:
+def has_mixed_orders(name: str, degree: int) -> bool:
     """With BDM of degree 1, the error of nu_h is of order 2 in the source and of order 3 in the
-    rest. On these solids neither leads, so each part is solved alone."""
-    if name not in SOLIDS or degree > 1:
-        yield name, case
-        return
-    yield f"{name}, no source", replace(case, exact=lambda x: ufl.dot(x, x) ** -0.5, source=0)
-    yield f"{name}, the wave", replace(case, exact=lambda x: ufl.sin(2 * x[0] + x[2]))
+    rest. In a thin solid neither leads, so its rate lies between the two."""
+    return name in SOLIDS and degree == 1
+
+
+def without_source(case: Case) -> Case:
+    return replace(case, exact=lambda x: ufl.dot(x, x) ** -0.5, source=0)
 
 
 def mean_diameter(cells: Simplices, order: int) -> float:
@@ -53,7 +52,7 @@ def last_rate(errors: pd.Series, meshes: list[Simplices], order: int) -> float:
     return np.log(errors.iloc[-2] / errors.iloc[-1]) / np.log(diameters[0] / diameters[1])
 
 
-def study(name: str, title: str, case: Case, family: str, degree: int) -> bool:
+def study(name: str, case: Case, family: str, degree: int) -> bool:
     options = Options(family=family, degree=degree, uniform=True, levels=LEVELS.get(name, 3))
     meshes = []
     history = run(case, options, lambda level: meshes.append(level.problem.geometry.cells)).history
@@ -61,13 +60,15 @@ def study(name: str, title: str, case: Case, family: str, degree: int) -> bool:
     if name in LEVELS and case.source == 0:
         expected["err_nu_l2"] = degree + 2
     rates = {column: last_rate(history[column], meshes, expected[column]) for column in ERRORS}
-    passed = all(abs(found - expected[column]) < SLACK for column, found in rates.items())
+    highest = dict(expected)
+    if has_mixed_orders(name, degree):
+        highest["err_nu_l2"] = 3
+    passed = all(expected[key] - SLACK < rates[key] < highest[key] + SLACK for key in ERRORS)
     ratios = history["bound"] / history["err_q_l2"]
     passed &= (ratios.dropna() >= 1).all()
     if name in LEVELS:  # some of the other plugins have no bound
-        passed &= ratios.notna().all()
-    if title in LEVELS:
-        passed &= ratios.iloc[-1] <= SHARP
+        passed &= ratios.notna().all() and ratios.iloc[-1] <= SHARP
+    title = f"{name}, no source" if case.source == 0 else name
     cells = [title, f"{family} {degree}", f"{history['cells'].iloc[-1]:,}"]
     cells += [f"{found:.2f} ({expected[column]})" for column, found in rates.items()]
     cells.append(", ".join(f"{ratio:.2f}".replace("nan", "none") for ratio in ratios))
@@ -81,10 +82,11 @@ def main(arguments: list[str], folder: str) -> bool:
     passed = []
     for argument in arguments or cases:
         name, _, degrees = argument.partition(":")
-        whole, family = cases[name]
+        case, family = cases[name]
         for degree in map(int, degrees or ("123" if name in LEVELS else "2")):
-            for title, case in parts_of(name, whole, degree):
-                passed.append(study(name, title, case, family, degree))
+            passed.append(study(name, case, family, degree))
+            if has_mixed_orders(name, degree):
+                passed.append(study(name, without_source(case), family, degree))
     return all(passed)
 
 
