@@ -28,6 +28,7 @@ from ...data.simplices import Simplices
 from ..estimated import Estimated
 from .crossing import Crossing
 from .functional import Functional, material_cells, tagged_facets
+from .given_extremes import given_excesses
 
 TIE = 1e-12  # of the size of s
 PLACE_DIGITS = 6
@@ -104,7 +105,7 @@ def find_extremum(primal: Estimated, s: Function, search: Search) -> Extremum:
     functional = _point_value(primal.problem, search, found.cell, found.point)
     assert functional.region
     mean, _ = functional.region.mean(ufl.inner(functional.selector, s), degree, found.tie)
-    shares = _shares_of_rivals(primal, search.simplices, found.gaps)
+    shares = _shares_of_rivals(primal, search, found)
     return Extremum(functional, found.place, float(found.value - mean), shares)
 
 
@@ -219,16 +220,22 @@ def _point_value(
     )
 
 
-def _shares_of_rivals(primal: Estimated, simplices: Simplices, gaps: np.ndarray) -> np.ndarray:
+def _shares_of_rivals(primal: Estimated, search: Search, found: Found) -> np.ndarray:
     """The most by which a simplex's own error of u exceeds its gap to the extreme, by cell.
 
     That error is generous where u is smooth, as a cell at a singular corner may hide a dip.
     """
     problem = primal.problem
+    simplices = search.simplices
     cells = problem.geometry.cells
     sizes = np.minimum(cells.diameters, 4 * cells.heights)  # the error may be across a needle
     conductances = problem.norm_weights * problem.diffusion.least * cells.measures / sizes**2
     errors = LOCAL_ERROR * np.sqrt(primal.squares / conductances)
-    excesses = np.maximum(errors[simplices.cells] - gaps, 0)
+    excesses = np.maximum(errors[simplices.cells] - found.gaps, 0)
+    atol = largest(problem.comm, excesses) + found.tie
+    given = given_excesses(
+        problem, simplices, search.sign * search.axis, search.sign * found.value, atol
+    )
+    excesses = np.maximum(excesses, given[simplices.cells])
     squares = simplices.sum_by_cell(excesses**2)
     return largest(problem.comm, excesses) * squares / (total(problem.comm, squares) or 1)

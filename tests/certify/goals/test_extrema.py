@@ -43,6 +43,15 @@ def test_a_place_has_six_digits_of_the_domain():
     assert adapt(case, degree=2, levels=1).goals["a"].place == (0, 0.12346)
 
 
+@pytest.mark.parametrize(("goal", "sign"), [(Max(on="left"), 1), (Min(), -1)])
+def test_a_narrow_peak_of_the_given_values_is_found(goal, sign):
+    peaked = Dirichlet(f"{sign} * (0.1 * y + exp(-((y - 0.37) / 1e-4)^2))")
+    boundary = {"left": peaked, "*": Flux(0)}
+    case = Case(Poisson(), Shape("square", 2), boundary=boundary, goals={"a": goal})
+    result = adapt(case, degree=2, goal_tol=1e-2)
+    assert_found(result.goals["a"], sign * 1.037, (0, 0.37), 1e-2)
+
+
 def test_the_hottest_point_may_lie_on_the_axis():
     boundary = {"left": Flux(0), "*": Dirichlet()}
     exact = "exp(-x^2 - 3 * (y - 0.61)^2)"
