@@ -37,6 +37,8 @@ STAGES = 5
 
 
 def check(title, found, limit):
+    if fd.COMM_WORLD.rank == 0:
+        print(f"{title}: {found:.2g}", flush=True)
     return {
         "check": title,
         "found": f"{found:.2g}",

@@ -17,6 +17,8 @@ from .records import Aim, Record
 LEAST_GAIN = 3.0
 MOST_GAIN = 30.0
 FINER = 1.5  # the fall of the estimator that shows a level's meshes to be finer
+SAFETY = 2.0  # on a goal's change, as errors of both signs may have cancelled on the level before
+GUARD_POWER = 1.5  # of the gain, by which a goal's error is trusted to have fallen
 MARGIN = 0.6  # of a tolerance, for the level that the last is to be compared with
 FIRST_GOAL_SHARE = 0.1  # of the square of the first level's accuracy: a guess at a goal's error
 MEAN_FLUX_SHARE = 1e-2  # of the flux's mean over the time, as the least scale of a dying flux
@@ -75,20 +77,23 @@ def goal_estimate(record: Record, before: Record | None, name: str, spread: floa
     size = float(np.abs(column(record, GoalColumns.of(name).value)).max())
     changes = np.array(record.goal_changes[name])
     scale = min(size, spread)
-    errors = np.where(np.isnan(changes), scale * record.aim.accuracy, changes)
+    errors = np.where(np.isnan(changes), scale * record.aim.accuracy, SAFETY * changes)
     if before is not None:
-        earlier = np.nan_to_num(before.goal_changes[name])[: len(errors)] / before.aim.gain**2
+        earlier = (
+            np.nan_to_num(before.goal_changes[name])[: len(errors)] / before.aim.gain**GUARD_POWER
+        )
         errors[: len(earlier)] = np.maximum(errors[: len(earlier)], earlier)
     # A difference passes through zero as time goes on, at other times than the error does.
     padded = np.pad(errors, 1, mode="edge")
     errors = np.max([padded[:-2], errors, padded[2:]], axis=0)
     is_finer = before is not None and FINER * record.reached <= before.reached
+    is_finer = is_finer and not record.is_limited
     least = scale * (record.reached**2 if is_finer else record.reached)
 
     likely = FIRST_GOAL_SHARE * scale * record.aim.accuracy**2
     if before is not None:
         likely = max(
-            np.nan_to_num(changes).max() / record.aim.gain**2,
+            SAFETY * np.nan_to_num(changes).max() / record.aim.gain**2,
             scale * record.reached**2 / LEAST_GAIN**2,
         )
     return Estimate(np.maximum(errors, least) + record.round_offs[name], size, float(likely))
