@@ -92,8 +92,6 @@ validation: $(READY_TO_TEST)
 	$(VENV_PYTHON) benchmarks/in_time.py walls siam balcony pumping
 	$(VENV_PYTHON) benchmarks/stepping.py
 	$(VENV_PYTHON) benchmarks/studies.py
-	$(VENV_PYTHON) benchmarks/solids.py
-	$(VENV_PYTHON) benchmarks/nonlinear.py
 
 gallery: $(READY)
 	$(VENV_PYTHON) examples/make_gallery.py

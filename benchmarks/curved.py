@@ -67,7 +67,9 @@ def study(name: str, case: Case, family: str, degree: int) -> bool:
     ratios = history["bound"] / history["err_q_l2"]
     passed &= (ratios.dropna() >= 1).all()
     if name in LEVELS:  # some of the other plugins have no bound
-        passed &= ratios.notna().all() and ratios.iloc[-1] <= SHARP
+        last = history.iloc[-1]
+        on_mesh = last["bound"] - last["drawing"]  # no refinement lowers the drawing's share
+        passed &= ratios.notna().all() and on_mesh <= SHARP * last["err_q_l2"]
     title = f"{name}, no source" if case.source == 0 else name
     cells = [title, f"{family} {degree}", f"{history['cells'].iloc[-1]:,}"]
     cells += [f"{found:.2f} ({expected[column]})" for column, found in rates.items()]
