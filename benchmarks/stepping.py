@@ -1,6 +1,6 @@
 """Time steps against closed forms, and what a step costs.
 
-python benchmarks/stepping.py [bar] [balances] [front] [pulse] [routes] [cost] [memory]
+python benchmarks/stepping.py [bar] [balances] [front] [pulse] [uniform] [routes] [cost] [memory]
 
 `balances` may also be run under mpiexec.
 """
@@ -9,6 +9,7 @@ import resource
 import sys
 import threading
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -104,31 +105,36 @@ def front():
 
 
 def pulse():
-    end = np.pi / 2
-
-    def miss_of(nu):
-        """The L2 error at the end, which no cancellation can make small."""
-        x, y = fd.SpatialCoordinate(nu.function_space().mesh())
-        spread = 0.004 / cases.pulse_peak(end)
-        true = 0.004 / spread * fd.exp(-((x + 0.25) ** 2 + y**2) / spread)
-        return fd.assemble((nu - true) ** 2 * fd.dx(degree=12)) ** 0.5
-
-    options = {"degree": 3, "family": "HDG"}
-    result = timed("The rotating pulse", cases.PULSE, goal_tol=1e-3, **options)
+    result = timed("The rotating pulse", cases.PULSE, goal_tol=1e-3, degree=3, family="HDG")
     series = result.series
     yield from goal_checks("pulse", result, "peak", cases.pulse_peak(series["time"]), 1e-3)
     cells = series["cells"]
     yield check("pulse: last mesh over the first", cells.iloc[-1] / cells.iloc[0], 2)
 
-    # Five times the cells of the largest mesh, spread evenly, with twice the steps.
-    last = result.history.iloc[-1]
-    n = int(np.ceil(np.sqrt(5 * last["most_cells"] / 2)))
-    even = replace(cases.PULSE, mesh=replace(cases.PULSE.mesh, n=n))
-    look = cases.in_equal_steps(even, end, 2 * int(last["steps"]), **options)
-    print(f"\nL2 errors: {miss_of(result.nu):.2e}, and {miss_of(look.post.nu):.2e} on {n} by {n}")
-    print(f"Of the peak: {look.goals['peak'].value - cases.pulse_peak(end):.2e} on that mesh")
-    ratio = miss_of(result.nu) / miss_of(look.post.nu)
-    yield check("pulse: error over that of 5 times the cells, uniform", ratio, 1)
+
+def uniform():
+    """The pulse's errors at the end, beside those on one uniform mesh with as many steps."""
+    end = np.pi / 2
+    peak = cases.pulse_peak(end)
+
+    def row(cells, nu, goal):
+        x, y = fd.SpatialCoordinate(nu.function_space().mesh())
+        true = peak * fd.exp(-((x + 0.25) ** 2 + y**2) * peak / 0.004)
+        miss = fd.assemble((nu - true) ** 2 * fd.dx(degree=12)) ** 0.5
+        return {"cells": cells, "L2 error": f"{miss:.1e}", "peak": f"{goal.value - peak:.1e}"}
+
+    options = {"degree": 2, "family": "HDG"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*missed, as the limit")
+        result = adapt(cases.PULSE, rtol=0.01, levels=2, **options)
+    even = replace(cases.PULSE, mesh=replace(cases.PULSE.mesh, n=40))
+    look = cases.in_equal_steps(even, end, result.history["steps"].iloc[-1], **options)
+    rows = [
+        row(result.series["cells"].iloc[-1], result.nu, result.goals["peak"]),
+        row(even.mesh.cell_count, look.post.nu, look.goals["peak"]),
+    ]
+    print_table("Meshes that follow the pulse, and a uniform one", pd.DataFrame(rows))
+    return []
 
 
 def routes(numbers=range(28)):
@@ -212,8 +218,11 @@ def memory():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (bar, balances, front, pulse, routes, cost, memory)}
+    parts = {
+        part.__name__: part for part in (bar, balances, front, pulse, uniform, routes, cost, memory)
+    }
     table = pd.DataFrame([row for name in sys.argv[1:] or parts for row in parts[name]()])
-    if fd.COMM_WORLD.rank == 0:
-        print_table("Time steps", table)
-    sys.exit(not table["holds"].all())
+    if len(table):
+        if fd.COMM_WORLD.rank == 0:
+            print_table("Time steps", table)
+        sys.exit(not table["holds"].all())

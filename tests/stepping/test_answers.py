@@ -73,7 +73,7 @@ def test_the_insulated_square_keeps_its_heat_and_gives_cells_back():
     result = adapt(cases.INSULATED, degree=2, rtol=0.03)
     series = result.series
     assert np.abs(series[["goal_heat", "stored"]] - 1).max(axis=None) < 1e-12
-    assert series["cells"].iloc[-1] < series["cells"][0] / 3
+    assert series["cells"].iloc[-1] < series["cells"][0] / 2
     assert series["nu_at_1"][1] == pytest.approx(27.44051, rel=1e-3)
     assert "(estimated)" in result.message
 

@@ -53,7 +53,7 @@ def test_the_order_in_time(case, end):
     """Both have values in t on the boundary. Their first meshes are too coarse to lose order."""
     stages = stages_of(case, degree=2)
     start = initial_instant(stages)
-    values = [stages.u_of(stepped(stages, start, end, count).state) for count in (16, 32, 64)]
+    values = [stages.u_of(stepped(stages, start, end, count).state) for count in (32, 64, 128)]
     order = np.log2(stages.norms(values[0] - values[1]) / stages.norms(values[1] - values[2]))
     assert 3.5 < order[0] < 4.3
 

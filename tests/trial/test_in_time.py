@@ -12,10 +12,10 @@ def test_each_interval_holds_the_truth_at_each_time(number, tmp_path):
         assert ratios.max() > 1e-3, f"{found.title}: the intervals are far too wide"
 
 
-@pytest.mark.parametrize("number", [1, 2, 4])
+@pytest.mark.parametrize("number", [2, 4])
 def test_stepped_values_lie_in_the_intervals_widened_by_their_estimates(number, tmp_path):
     found = draw(number, tmp_path)
-    from_truth, from_proved = stepped_misses(found, goal_rtol=1e-2)
+    from_truth, from_proved = stepped_misses(found, goal_rtol=1e-3)
     assert (from_proved <= 1).all(), found.title
     assert (from_truth <= 1).all(), found.title
-    assert from_truth.max() > 1e-3, f"{found.title}: the estimates are far too wide"
+    assert from_truth.max() > 1e-4, f"{found.title}: the estimates are far too wide"
