@@ -157,6 +157,9 @@ def test_a_wall_parts_two_closed_rooms(tmp_path):
     assert_holds(series, "second", 3 * TIMES)
     assert series["goal_second_error"].max() < 1e-9
 
+    stepped = adapt(replace(case, time=replace(case.time, method="steps")), levels=2).series
+    assert stepped["goal_second"].to_numpy() == pytest.approx(3 * TIMES, rel=1e-9)
+
 
 def test_the_wall_of_iso_13786():
     result = adapt(ROOT / "examples/wall.toml", degree=3, goal_rtol=1e-8)

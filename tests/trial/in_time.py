@@ -30,12 +30,8 @@ from .layers import Layers, inverted
 BODIES = ("slab", "axis", "tagged", "darcy", "tube", "ring", "cube")
 OUTER = ("value", "robin", "flux", "total", "robin")
 STARTS = ("steps", "ramps", "steady", "periodic")
-RING_ORDERS = {
-    "steps": 3,
-    "ramps": None,
-    "steady": 4,
-    "periodic": 3,
-}  # low ones lie off the drawing
+# A mesh of low order lies off its drawing.
+RING_ORDERS = {"steps": 3, "ramps": None, "steady": 4, "periodic": 3}
 GRAVITY = 0.7
 TIMES = (0.03, 0.2, 0.25, 1.5)
 PERIOD = 0.8
