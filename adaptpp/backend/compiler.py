@@ -1,7 +1,10 @@
-"""A repair to the flags with which PyOP2 calls GCC.
+"""Two repairs to the flags with which PyOP2 calls GCC.
 
 With AVX-512, GCC 12.2 stores vectors to the stack by instructions that need an alignment which
 the stack lacks. The kernels of curved tetrahedra then end in a segmentation fault.
+
+GCC 15.3 vectorises some loops wrongly, even at -O2. Interpolating an RT field of degree 3 then gives
+numbers like 1e200, with no error.
 """
 
 import platform
@@ -15,16 +18,21 @@ from pyop2.compilation import LinuxGnuCompiler
 UNALIGNED_MOVES = "-Wa,-muse-unaligned-vector-move"  # needs binutils 2.38
 WITHOUT_AVX512 = "-mno-avx512f"
 REPAIRS = (UNALIGNED_MOVES, WITHOUT_AVX512)
+WITHOUT_VECTORS = "-fno-tree-vectorize"
+FIRST_WITH_WRONG_VECTORS = 15  # of GCC's major versions. No later one has been tried.
 
 
 def guard_compiler() -> None:
-    """Add one of the `REPAIRS` to every call of GCC on x86-64, in the whole process."""
-    if platform.machine() != "x86_64":
-        return
+    """Add the flags that it needs to every call of GCC, in the whole process."""
     usual_flags = LinuxGnuCompiler.bugfix_cflags.fget
 
     def flags(compiler: LinuxGnuCompiler) -> tuple[str, ...]:
-        return (*usual_flags(compiler), safe_flag(compiler.cc))
+        found = usual_flags(compiler)
+        if platform.machine() == "x86_64":
+            found += (safe_flag(compiler.cc),)
+        if compiler._version.major >= FIRST_WITH_WRONG_VECTORS:
+            found += (WITHOUT_VECTORS,)
+        return found
 
     LinuxGnuCompiler.bugfix_cflags = property(flags)
 

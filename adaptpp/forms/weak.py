@@ -126,5 +126,5 @@ class WeakForm:
             if part.integral_type() == "cell":
                 cure = "Use a coefficient given by material."
             else:
-                cure = 'Give that tag a flux in the case, which may depend on u: Flux("u^4").'
+                cure = "Give that tag a flux or Robin condition. A flux may depend on u."
             raise InputError(f"{self.name}.form integrates over a tagged part. {cure}")
