@@ -182,4 +182,4 @@ def test_the_example_package_registers_its_plugin(tmp_path):
     (tmp_path / "case.toml").write_text(text.replace("cubic_plugin/cubic.py:Cubic", "cubic"))
     arguments = ["run", "case.toml", "--degree", 2, "--levels", 2]
     done = command(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
-    assert done.returncode == 0 and "estimated" in done.stdout
+    assert done.returncode == 0 and "(guaranteed)" in done.stdout
