@@ -3,8 +3,8 @@
 With AVX-512, GCC 12.2 stores vectors to the stack by instructions that need an alignment which
 the stack lacks. The kernels of curved tetrahedra then end in a segmentation fault.
 
-GCC 15.3 vectorises some loops wrongly, even at -O2. Interpolating an RT field of degree 3 then gives
-numbers like 1e200, with no error.
+GCC 15.3 vectorises some loops wrongly, even at -O2. Interpolating an RT field of degree 3 then
+gives numbers like 1e200, with no error.
 """
 
 import platform
