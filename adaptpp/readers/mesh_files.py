@@ -9,6 +9,7 @@ from ..mesh.arrays import MeshArrays
 from .assembly import assemble
 from .cad.models import mesh_model
 from .contents import Contents
+from .damage import refusing_damage
 from .drawn.files import mesh_sketch
 from .formats import (
     abaqus,
@@ -92,15 +93,7 @@ def _reader_for(path: Path, start: bytes) -> Reader:
 
 
 def _contents(reader: Reader, path: Path) -> Contents:
-    try:
+    with refusing_damage("not in the format that its name says"):
         contents = reader(path)
         contents.check_shapes()
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
-        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise InputError(
-            f"it is damaged, or not in the format that its name says ({reason[:120]}). Export it "
-            "again."
-        ) from None
     return contents

@@ -15,6 +15,7 @@ from ...case.figures import Corners, Figure, circle
 from ...case.meshfile import MeshFile
 from ...case.places import is_number, place
 from ...case.text import plain_text
+from ..damage import refusing_damage
 from .sketch import Sketch, read_bytes, warn_of_unused
 
 UNNAMED = "domain"
@@ -31,17 +32,10 @@ def read(source: MeshFile, conditions: Collection[str]) -> Sketch:
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"it is not valid JSON: {str(error)[:120]}. Export it again.") from None
     reader = _Reader(source, conditions)
-    try:
+    with refusing_damage("is no GeoJSON"):
         features = _features(document)
         for number, feature in enumerate(features, start=1):
             reader.add(feature, number)
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise InputError(
-            f"it is damaged, or is no GeoJSON ({reason[:120]}). Export it again."
-        ) from None
     reader.check()
     if reader.figures:
         _require_lengths(reader.figures, document.get("crs"), source)
